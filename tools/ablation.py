@@ -22,11 +22,13 @@ RUNS = {
     "no-transport": "layout.layers=[] loss.ot=0 loss.feature_ot=0",
     "no-layout": "layout.layers=[]",
     "no-potentials": "layout.balance=false",
-    "no-layout-loss": "loss.layout=0",
+    "no-plan": "loss.layout=0",
+    "no-whitening": "optimizer.whiten=false optimizer.muon_rate=0.02 optimizer.learning_rate=0.001",
     "no-patch-transport": "loss.ot=0",
     "no-feature-transport": "loss.feature_ot=0",
-    "no-feature-moments": "loss.features=0.001 loss.feature_ot=7000",  # the latter is a multiple
-    "no-grain": "loss.grain=0",
+    "no-feature-moments": "loss.features=0.001 loss.feature_ot=4000",  # the latter is a multiple
+    "no-pattern": "loss.pattern=0 layout.layers=[]",
+    "no-repeats": "loss.repeats=0",
 }
 """Each run's overrides."""
 MEASURES = ("shapes", "detail", "colour", "copied", "repeat")

@@ -51,7 +51,7 @@ def descend(optimizer: torch.optim.Optimizer, loss: Callable[[int], Tensor], ste
 
 def free_pixels(overrides: str, exemplar: Path) -> Tensor:
     """The canvas is a sum of five octaves, so that large shapes move as readily as grain."""
-    config = texnets.load_config("ot-net", overrides=["loss.grain=0", *overrides.split()])
+    config = texnets.load_config("ot-net", overrides=overrides.split())
     assert isinstance(config, NetConfig)
     target, losses = target_of(exemplar), recipe.losses(config, takes_waves=False)
     for loss in losses:

@@ -1,4 +1,4 @@
 # A longer run of a wider network, after a deeper layout. Its samples take longer too.
-steps: 3600
+steps: 2800
 network: {widths: [64, 64, 64, 80, 64, 48]}
-layout: {layers: [4, 5, 4], sketch: 16}
+layout: {layers: [4, 5, 2], sketch: 16}

@@ -15,10 +15,8 @@ loss:
   layout: 0
   ot: 1
   moments: 0
-  colour: 0
   features: 0
   feature_ot: 0
-  sliced: 0
   grid: 0
   grain: 0
   pattern: 0

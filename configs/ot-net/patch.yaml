@@ -1,2 +1,2 @@
 # Needs no pretrained weights: transport on larger patches gives the shapes instead.
-loss: {patch_size: 6, targets: 2048, ot: 6, moments: 1.5, colour: 1, features: 0, sliced: 0, gram: 0}
+loss: {patch_size: 6, targets: 2048, samples: 512, ot: 6, moments: 1.5, features: 0, gram: 0}

@@ -6,14 +6,13 @@ import torch.nn.functional as F
 
 from tests.support import blobs, bricks, prepared
 from texnets.core.window import Window
-from texnets.losses.base import Step
+from texnets.losses.base import Plan, Step
 from texnets.losses.config import DualConfig, LossConfig
 from texnets.losses.grid import GrainLoss, GridLoss
 from texnets.losses.moments import MomentLoss
 from texnets.losses.patch_loss import PatchLoss
 from texnets.losses.pattern import PatternLoss, RepeatLoss
-from texnets.losses.semidiscrete import SemiDiscreteLoss
-from texnets.losses.sliced import SlicedLoss
+from texnets.losses.semidiscrete import SemiDiscreteLoss, Spread
 
 
 @pytest.fixture
@@ -74,10 +73,25 @@ def test_memory_forgives_crops_that_are_right_on_average(random):
     assert values[1] < 0.2 * values[0]
 
 
-def test_in_one_dimension_the_sliced_loss_is_the_transport_cost(random):
-    target, rows = torch.randn(512, 1, generator=random), torch.rand(512, 1, generator=random)
-    exact = ot.wasserstein_1d(rows[:, 0].numpy(), target[:, 0].numpy(), p=2) / target.numpy().var()
-    assert float(SlicedLoss(target, 8, random)(rows, random)) == pytest.approx(exact, rel=1e-4)
+def test_the_spread_is_the_transport_map_between_normal_laws(random):
+    target, rows = (torch.randn(20000, 1, generator=random) * scale for scale in (2.0, 1.2))
+    spread = Spread(target, 1.0)
+    moved = [rows - spread(rows) for _ in range(40)][-1]
+    exact = ot.emd_1d(rows[:, 0].numpy(), target[:, 0].numpy(), dense=False).tocsr().argmax(1)
+    assert float((moved - target[np.ravel(exact)]).square().mean()) < 0.005
+
+
+def test_a_trusted_plan_stands_in_for_the_searched_match(random):
+    targets, wanted = torch.randn(9, 3, generator=random), torch.randn(6, 3, generator=random)
+    points = torch.randn(6, 3, generator=random).requires_grad_()
+    trust = torch.tensor([[1.0], [1], [0.5], [0], [0], [0]])
+
+    def pull(plan):
+        cost = SemiDiscreteLoss(targets, DualConfig())(points, plan=plan).cost
+        return torch.autograd.grad(cost, points)[0] * len(points) / 2
+
+    expected = trust * (points.detach() - wanted) + (1 - trust) * pull(None)
+    torch.testing.assert_close(pull(Plan(wanted, trust)), expected)
 
 
 def test_the_grid_loss_sees_a_stamp_and_not_noise(random):

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 import torch
@@ -12,10 +14,12 @@ from texnets.losses.base import Target
 from texnets.neural import codebooks
 from texnets.neural.config import LayoutConfig
 from texnets.neural.layout import fit_layout
+from texnets.neural.plans import Planner
 from texnets.neural.runtime import operations as ops
 from texnets.neural.runtime.source import Network
 
 SMALL = ("layout.layers=[2]", "network.widths=[12,12,12]", "finish.enabled=false")
+WINDOW = Window(21, 37, 64, 64)
 
 
 def discs(side=192, radius=15):
@@ -40,13 +44,57 @@ def drawn(graph, side):
 
 def test_neighbours_come_to_agree_on_whole_objects():
     def share_of_whole_discs(layers):
-        layout = fit_layout(LayoutConfig(layers=layers), target_of(discs()))
-        red = drawn(layout.graph, 80) @ layout.colours[0].numpy()
-        middle = (0.5 - discs()[..., 0].mean()) / discs()[..., 0].std()
-        areas = np.bincount(ndimage.label(ndimage.zoom(red, 4) > middle)[0].ravel())[1:]
-        return areas[abs(4 * areas / (np.pi * 15**2) - 1) < 0.25].sum() / areas.sum()
+        target = target_of(discs())
+        layout, window = fit_layout(LayoutConfig(layers=layers), target), Window(0, 0, 640, 640)
+        shares = Network(layout.graph.up_to(layout.shares)).reader(Request(5))
+        matches = torch.from_numpy(shares(Planner.cells(window)).argmax(2))
+        plan = Planner(layout.pieces, target.colours, 1)(matches, window, torch.zeros(3, 640, 640))
+        areas = np.bincount(ndimage.label(plan.wanted[0] > 0.5)[0].ravel())[1:]
+        return areas[abs(areas / (np.pi * 15**2) - 1) < 0.25].sum() / areas.sum()
 
-    assert share_of_whole_discs([3, 3, 3]) > 0.6 > 0.4 > share_of_whole_discs([1])
+    assert share_of_whole_discs([4, 4, 1]) > 0.6 > 0.4 > share_of_whole_discs([1])
+
+
+def planned(exemplar, matches, image, **options):
+    """The plan for the 64x64 pixels at (21, 37), from a codebook of 8x8 entries."""
+    target = target_of(exemplar, **options)
+    regions = codebooks.regions_of(target.pyramids.pictures(), target, 1 << 20)
+    places = torch.cartesian_prod(torch.tensor([0]), *[torch.arange(2, 32, 4)] * 2)
+    planner, window = Planner(codebooks.pieces(regions, places), target.colours, 1), WINDOW
+    return planner(matches[Planner.cells(window).within(Window(0, 0, 8, 8))], window, image)
+
+
+def test_pieces_in_their_own_order_are_the_exemplar_and_are_taught_until_near():
+    exemplar, in_order = blobs(128, 128), torch.arange(64).view(8, 8)
+    real = torch.from_numpy(exemplar[37:101, 21:85]).permute(2, 0, 1).float()
+    plan = planned(exemplar, in_order, torch.zeros_like(real))
+    torch.testing.assert_close(plan.wanted, real, atol=1e-5, rtol=0)
+    assert plan.trust.min() > 0.99
+    assert planned(exemplar, in_order, real + 0.1 * real.std((1, 2), keepdim=True)).trust.max() == 0
+
+
+def test_ghosts_and_masked_pixels_are_not_trusted():
+    exemplar, black, mask = blobs(128, 128), torch.zeros(3, 64, 64), np.ones((128, 128), bool)
+    shuffled = torch.randperm(64, generator=torch.Generator().manual_seed(0)).view(8, 8)
+    assert planned(exemplar, shuffled, black).trust.mean() < 0.25
+    mask[37:61] = False
+    trust = planned(exemplar, torch.arange(64).view(8, 8), black, mask=mask).trust
+    assert trust[:, :20].max() < 0.01 and trust[:, 36:].min() > 0.99
+
+
+def test_each_level_holds_the_quarters_of_the_coarser_ones_entries():
+    target = target_of(blobs(150, 201))
+    regions = codebooks.regions_of(target.pyramids.pictures(), target, 1 << 20)
+    for cell in (32, 64):
+        coarse, fine = (codebooks.entries(regions, m, 768) for m in (cell // 2, cell // 4))
+        for signs in itertools.product([0], (-1, 1), (-1, 1)):
+            quarters = coarse + torch.tensor(signs) * cell // (4 * codebooks.STEP)
+            assert set(map(tuple, quarters.tolist())) <= set(map(tuple, fine.tolist()))
+
+
+def test_small_objects_get_no_coarse_level():
+    tops = [max(fit_layout(LayoutConfig(), target_of(discs(192, r))).graph.levels) for r in (7, 15)]
+    assert tops == [5, 6]
 
 
 def test_the_potentials_even_out_the_use_of_entries():
@@ -80,7 +128,7 @@ def test_entries_avoid_the_mask_and_come_from_every_exemplar():
 
 def test_a_narrow_material_gets_only_the_levels_that_fit():
     layout = fit_layout(LayoutConfig(), target_of(np.tile(discs()[:50], 3)[..., :7]))
-    assert max(layout.graph.levels) == 4 and layout.colours.shape == (7, 12)
+    assert max(layout.graph.levels) == 4 and layout.pieces.shape[1:] == (8, 32, 32)
     assert np.isfinite(drawn(layout.graph, 8)).all()
 
 
@@ -89,17 +137,17 @@ def test_flat_fine_and_tiny_exemplars_get_none(exemplar):
     assert fit_layout(LayoutConfig(), target_of(exemplar)) is None
 
 
-def test_the_picture_follows_the_layout_only_under_its_loss():
+def test_the_picture_follows_the_layout_only_if_it_is_shown_the_plan():
     def agreement(weight):
-        settings = (*SMALL, f"loss.layout={weight}", "loss.ot=0.2", "loss.pattern=0")
-        model = train_tiny(discs(96), *settings, steps=50)
+        settings = (*SMALL, f"loss.layout={weight}", "loss.pattern=0")
+        model = train_tiny(discs(96), *settings, steps=100)
         graph = model.source.graph
         sketch = Network(graph.up_to(graph.levels.index(3))).reader(Request(2))
         first = sketch(Window(0, 0, 32, 32))[..., 0]
         red = model.sample(256, 256, seed=2)[..., 0].reshape(32, 8, 32, 8).mean((1, 3))
         return abs(np.corrcoef(first.ravel(), red.ravel())[0, 1])
 
-    assert agreement(5) > 0.7 > 0.4 > agreement(0)
+    assert agreement(1) > 0.7 > 0.4 > agreement(0)
 
 
 def test_a_model_with_a_layout_tiles_and_exports(tmp_path):

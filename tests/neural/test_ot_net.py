@@ -2,6 +2,7 @@ import lightning
 import numpy as np
 import pytest
 import torch
+import torch.nn.functional as F
 from scipy.ndimage import gaussian_filter
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -10,7 +11,7 @@ from tests.support import TINY, blobs, bricks, random_model, train_tiny
 from texnets.features.resnet import ResNet18
 from texnets.features.weights import WeightsUnavailable
 from texnets.neural.calibrate import calibrated
-from texnets.neural.optimizer import orthogonalised
+from texnets.neural.optimizer import MuonAdam, inverse_roots
 from texnets.neural.runtime.source import Network
 
 pytestmark = pytest.mark.filterwarnings("ignore:::lightning")
@@ -49,7 +50,6 @@ def test_training_learns_colour_and_scale():
         "crop=64",
         "network.widths=[16,16,16]",
         "loss.samples=512",
-        "loss.colour=10",
         "loss.moments=4",
         "network.calibrate=false",
         steps=200,
@@ -158,10 +158,40 @@ def test_a_time_limit_replaces_the_step_count():
     assert model.record["finished"] and model.record["steps"] > 1
 
 
+def test_whitened_steps_move_along_faint_inputs_and_plain_ones_along_strong():
+    """The gradient on an input of deviation s is s, and whitened by 1 / s^2 it is 1 / s."""
+
+    def faint_over_strong(whiten):
+        random, scales = torch.Generator().manual_seed(0), torch.tensor([1.0, 0.5]).repeat(20)
+        kernel = torch.nn.Parameter(torch.zeros(4, 40, 1, 1))
+        settings = {"rate": 0, "kernel_rate": 1, "momentum": 0, "whiten": whiten}
+        optimizer, moves = MuonAdam([kernel], [kernel], **settings), []
+        for _ in range(300):
+            inputs = torch.randn(1, 40, 8, 8, generator=random) * scales[:, None, None]
+            F.conv2d(inputs, kernel).backward(torch.randn(1, 4, 8, 8, generator=random))
+            kernel.data.zero_()
+            optimizer.step()
+            moves.append(kernel.detach().view(-1, 2).norm(dim=0))
+        strong, faint = torch.stack(moves[200:]).mean(0)
+        return float(faint / strong)
+
+    assert faint_over_strong(False) == pytest.approx(0.5, rel=0.15)
+    assert faint_over_strong(True) == pytest.approx(2, rel=0.2)
+
+
+@pytest.mark.parametrize("others", [(), ("loss.ot=0", "loss.moments=0")])
+def test_retired_weights_still_train_and_are_mentioned(others, caplog):
+    model = train_tiny(blobs(), "loss.colour=2", *others)
+    assert "loss.colour: retired" in caplog.text
+    same = train_tiny(blobs(), *others, *(["loss.ot=2"] if others else []))
+    np.testing.assert_array_equal(*(one.sample(16, 16, seed=0) for one in (model, same)))
+
+
 def test_orthogonalising_evens_out_the_singular_values():
     random = torch.Generator().manual_seed(0)
     matrices = [torch.randn(*shape, generator=random) for shape in [(8, 40), (20, 90), (12, 4)]]
-    for matrix, made in zip(matrices, orthogonalised(matrices), strict=True):
+    for matrix, root in zip(matrices, inverse_roots([m @ m.T for m in matrices]), strict=True):
+        made = root @ matrix / matrix.norm()
         left, _, right = torch.linalg.svd(matrix, full_matrices=False)
         middle = left.T @ made @ right.T
         assert (middle - torch.eye(len(middle))).abs().max() < 0.35

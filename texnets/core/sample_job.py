@@ -142,8 +142,12 @@ class SampleJob:
     @property
     def _block_side(self) -> int:
         """Wide blocks waste less on margins, if there are enough for all the cores."""
-        enough = self._window.width * self._window.height >= _WIDE_BLOCK**2 * blocks.thread_count()
+        share = self._window.width * self._window.height // blocks.thread_count()
+        enough = share >= _WIDE_BLOCK**2
         shrinks = any((overlay.scale or 1) < 0.7 for overlay in self._options.overlays)
+        has_layout = self._quality == "fast" and getattr(self._model.source, "holds_sketch", False)
+        if has_layout and share >= (2 * _WIDE_BLOCK) ** 2 and not self._options.overlays:
+            return 2 * _WIDE_BLOCK  # a layout's margins are hundreds of pixels
         is_wide = (enough or self._quality == "photo") and not shrinks
         return _WIDE_BLOCK if is_wide else _WIDE_BLOCK // 2
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -47,6 +47,15 @@ class Target:
         self.colours = Colours(pixels, self.layout)
 
 
+class Plan(NamedTuple):
+    """Where a layout's own transport has sent each part of a picture, or each row of a cloud."""
+
+    wanted: Tensor
+    """The exemplar's pieces, CxHxW, or their rows [n, d]."""
+    trust: Tensor
+    """1xHxW or [n, 1]: from 0, where a match is to be searched for, to 1, where this is it."""
+
+
 @dataclass
 class Step:
     """What goes with one generated picture."""
@@ -61,6 +70,8 @@ class Step:
     """The picture is this window of the plane that `seed` picks."""
     reference: Tensor | None = None
     """If given, a CxHxW picture whose statistics are wanted in place of the exemplar's."""
+    plan: Plan | None = None
+    """If the generator has a layout, the matches that it has made."""
     redraw: Callable[[], Tensor] | None = None
     """Generates another picture."""
     reduce: Reduce | None = None

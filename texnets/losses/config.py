@@ -17,39 +17,45 @@ class LossConfig:
     """The side of a pixel patch."""
     targets: int | None = setting(512, 1)
     """Exemplar patches a scale; null for all."""
-    samples: int | None = setting(512, 1)
+    samples: int | None = setting(256, 1)
     """Generated patches a scale and step; null for all."""
     normalise: bool = True
-    """Measure colours by the exemplar's spread, and half whiten the patches."""
+    """Measure colours by the exemplar's spread, and whiten the patches."""
+    whitening: float = setting(0.7, 0, 1, formerly=0.5)
+    """How far the patches are whitened for the transport; 1 is fully."""
     whitening_floor: float = setting(3e-3, 1e-9, 1, formerly=1e-4)
     """Directions of a patch with less than this share of the largest variance are not fully
     whitened. They hold the photo's noise, whose gradient would drown that of the shapes."""
     keep_spread: bool = True
     """Take the pull towards the mean, which blurs, out of the transport's gradient."""
+    spread: float = setting(3.0, 0, formerly=0.0)
+    """With `keep_spread`, how firmly a pull to the exemplar's variance takes that one's place, on
+    each axis of the pixel patches."""
     memory: float = setting(0.5, 0, 0.95)
     """The share of each moment's error that comes from past crops."""
-    layout: float = setting(1.5, 0, formerly=0.0)
-    """The weight that holds the picture's coarse colours to the layout's."""
+    layout: float = setting(1.0, 0, formerly=0.0)
+    """How far the transport takes the layout's own matches for those that it would search for.
+    At 0 the network is not shown what its layout stands for."""
     ot: float = setting(4.0, 0)
     """The weight of semi-discrete optimal transport between pixel patches."""
     moments: float = setting(0.0, 0)
     """The weight of the error in the patches' mean and covariance."""
     colour: float = setting(0.0, 0)
-    """The weight of sliced transport between pixel colours."""
+    """Retired. If no other term is on, it stands for `loss.ot`."""
     features: float = setting(10.0, 0)
     """The weight of the error in the features' mean and covariance."""
-    feature_ot: float = setting(0.7, 0, formerly=0.0)
+    feature_ot: float = setting(0.4, 0, formerly=0.0)
     """The weight of semi-discrete optimal transport between features, as a multiple of
     `loss.features`."""
     sliced: float = setting(0.0, 0)
-    """The weight of sliced transport between features."""
+    """Retired. If no other term is on, it stands for `loss.features`."""
     gram: float = setting(0.0, 0)
     """The weight of the error in the features' Gram matrices."""
     whiten_gram: bool = False
     """Whiten the features first: random filters' raw Gram matrices are nearly all brightness."""
     grid: float = setting(0.0, 0)
     """The weight of the penalty on anything that is tied to the network's grid."""
-    grain: float = setting(0.3, 0)
+    grain: float = setting(0.0, 0)
     """The weight of the penalty on patches of checkerboard."""
     pattern: float = setting(1.5, 0)
     """The weight that keeps a regular pattern on its lattice; at 0, none is looked for."""
@@ -58,7 +64,7 @@ class LossConfig:
 
     @property
     def uses_features(self) -> bool:
-        return bool(self.features or self.sliced or self.gram)
+        return bool(self.features or self.gram)
 
 
 @dataclass

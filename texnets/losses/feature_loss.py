@@ -11,17 +11,15 @@ from torch import Tensor, nn
 
 from texnets.errors import TexnetsError
 from texnets.features.views import colour_views
-from texnets.losses.base import Step, Target, TextureLoss
+from texnets.losses.base import Plan, Step, Target, TextureLoss
 from texnets.losses.config import FeatureConfig, LossConfig
 from texnets.losses.feature_transport import FeatureTransport
 from texnets.losses.gram import Weighting, gram_error, gram_matrix, gram_metric
 from texnets.losses.moments import MomentLoss
-from texnets.losses.sliced import SlicedLoss
 from texnets.patches.extract import choose
 from texnets.patches.pyramid import Masked
 
 _MOST_CROPS = 24
-_SLICES = 32
 _MASK_MARGIN = 4
 
 
@@ -35,22 +33,19 @@ class _Layer(nn.Module):
     gram: Tensor
     metric: Tensor
 
-    def __init__(self, target: Tensor, config: LossConfig, random: torch.Generator) -> None:
+    def __init__(self, target: Tensor, config: LossConfig) -> None:
         super().__init__()
         self.config = config
         self.moments = MomentLoss(target, config.memory) if config.features else None
-        self.sliced = SlicedLoss(target, _SLICES, random) if config.sliced else None
         gram = gram_matrix(target)
         weighting: Weighting = "whitened" if config.whiten_gram else "relative"
         self.register_buffer("gram", gram, persistent=False)
         self.register_buffer("metric", gram_metric(gram, weighting, 1), persistent=False)
 
-    def forward(self, rows: Tensor, reference: Tensor | None, random: torch.Generator) -> Tensor:
+    def forward(self, rows: Tensor, reference: Tensor | None) -> Tensor:
         total = rows.new_zeros((), dtype=torch.float32)
         if self.moments:
             total = total + self.config.features * self.moments(rows, reference)
-        if self.sliced and reference is None:
-            total = total + self.config.sliced * self.sliced(rows, random)
         if self.config.gram:
             wanted = self.gram if reference is None else gram_matrix(reference)
             total = total + self.config.gram * gram_error(gram_matrix(rows), wanted, self.metric)
@@ -63,7 +58,7 @@ class FeatureLoss(TextureLoss):
     The extractor pads with zeros, which marks the features near a crop's edge. Crops of one size
     are marked alike, so every feature can count.
 
-    The loss is the mean of the moment, sliced and Gram terms over `features.moment_layers`, plus
+    The loss is the mean of the moment and Gram terms over `features.moment_layers`, plus
     the mean transport cost over `features.ot_layers`.
 
     The extractor sees three channels at a time: one such view a step, the colour map's every other
@@ -101,7 +96,7 @@ class FeatureLoss(TextureLoss):
                 (chosen if features.backbone == "resnet18" else []) or range(len(targets))
                 for chosen in (features.moment_layers, features.ot_layers)
             )
-            layers = (_Layer(targets[at], loss, random) for at in self.measured)
+            layers = (_Layer(targets[at], loss) for at in self.measured)
             self.layers.append(nn.ModuleList(layers))
             transports = (
                 FeatureTransport(
@@ -142,21 +137,30 @@ class FeatureLoss(TextureLoss):
             for total, side in zip(image.shape[1:], self.shape, strict=True)
         )
 
-        def features(picture: Tensor) -> list[Tensor]:
+        def crops(picture: Tensor) -> Tensor:
             rows, columns = picture.shape[1] // height, picture.shape[2] // width
             picture = picture[:, top : top + rows * height, left : left + columns * width]
-            crops = picture.reshape(-1, rows, height, columns, width).permute(1, 3, 0, 2, 4)
-            return _rows(self._maps(crops.flatten(0, 1), number))
+            tiles = picture.reshape(-1, rows, height, columns, width)
+            return tiles.permute(1, 3, 0, 2, 4).flatten(0, 1)
+
+        def features(picture: Tensor) -> list[Tensor]:
+            return _rows(self._maps(crops(picture), number))
 
         layers, transports = self.layers[number], self.transports[number]
         assert isinstance(layers, nn.ModuleList) and isinstance(transports, nn.ModuleList)
         made = features(image)
         wanted = [None] * len(made) if step.reference is None else features(step.reference)
         pairs = zip(layers, self.measured, strict=True)
-        total = _mean([layer(made[at], wanted[at], random) for layer, at in pairs])
+        total = _mean([layer(made[at], wanted[at]) for layer, at in pairs])
         if transports:
+            plans: list[Plan | None] = [None] * len(made)
+            if step.plan:
+                maps, trust = self._maps(crops(step.plan.wanted), number), crops(step.plan.trust)
+                for at in self.transported:
+                    pooled = F.adaptive_avg_pool2d(trust, (maps[at].size(2), maps[at].size(3)))
+                    plans[at] = Plan(*_rows([maps[at], pooled]))
             pairs = zip(transports, self.transported, strict=True)
-            costs = [transport(made[at], random, step.reduce) for transport, at in pairs]
+            costs = [transport(made[at], random, step.reduce, plans[at]) for transport, at in pairs]
             step.figures["terms/feature_ot"] = cost = self.ot_weight * _mean(costs)
             total = total + cost
         return total

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor, nn
 
 from texnets.analysis.axes import covariance, principal_axes
-from texnets.losses.base import Reduce
+from texnets.losses.base import Plan, Reduce
 from texnets.losses.config import FeatureConfig
 from texnets.losses.moments import TINY, with_gradient
-from texnets.losses.semidiscrete import without_shrinking
+from texnets.losses.semidiscrete import goals, without_shrinking
 from texnets.patches.extract import choose
 from texnets.transport import semidual
 from texnets.transport.search import nearest
@@ -63,15 +63,25 @@ class FeatureTransport(nn.Module):
         self.register_buffer("targets", targets, persistent=False)
         self.register_buffer("potentials", torch.zeros(len(targets)))
 
+    def _projected(self, rows: Tensor) -> Tensor:
+        return (rows.float() - self.mean) @ self.axes
+
     def forward(
-        self, rows: Tensor, random: torch.Generator, reduce: Reduce | None = None
+        self,
+        rows: Tensor,
+        random: torch.Generator,
+        reduce: Reduce | None = None,
+        plan: Plan | None = None,
     ) -> Tensor:
         """[n, d] -> scalar. Takes one step of the ascent."""
         features, count = self.features, len(self.targets)
         if len(rows) > features.samples:
-            rows = rows.index_select(0, choose(len(rows), features.samples, random).to(rows.device))
+            chosen = choose(len(rows), features.samples, random).to(rows.device)
+            rows = rows.index_select(0, chosen)
+            plan = plan and Plan(*(part.index_select(0, chosen) for part in plan))
         with torch.no_grad():  # a match is constant around almost every input
-            points = (rows.float() - self.mean) @ self.axes
+            points = self._projected(rows)
+            plan = plan and Plan(self._projected(plan.wanted), plan.trust)
             match = nearest(points, self.targets, self.potentials, backend=self.search)
             cost = match.value.mean() + self.potentials.mean()
             taken = semidual.shares(match.index, count)
@@ -81,7 +91,7 @@ class FeatureTransport(nn.Module):
                 features.dual_step * count,
             )
             self.potentials.copy_(state.iterate)
-            pull = points - self.targets.index_select(0, match.index)
+            pull = points - goals(self.targets.index_select(0, match.index), plan)
             if self.keep_spread:
                 pull = without_shrinking(pull, points)
             gradient = (pull * (2 / len(points))) @ self.axes.T

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor, nn
 
 from texnets.analysis.axes import covariance, principal_axes
-from texnets.losses.base import STATISTIC_PATCHES, Step, Target, TextureLoss
+from texnets.losses.base import STATISTIC_PATCHES, Plan, Step, Target, TextureLoss
 from texnets.losses.config import DualConfig, LossConfig
 from texnets.losses.moments import MomentLoss
-from texnets.losses.semidiscrete import SemiDiscreteLoss
+from texnets.losses.semidiscrete import SemiDiscreteLoss, Spread
 from texnets.patches.extract import choose, count_patches, nth_corners, patches_at
 from texnets.patches.pyramid import Masked, halved_side, pyramid
 
@@ -22,7 +22,7 @@ class _Scale(nn.Module):
     """The two terms of one pyramid level, and the [d, d] maps that patches pass through first.
 
     Raw patches differ mostly in brightness. Whitening gives fine detail its say: fully for the
-    moments, and halfway for the transport, whose matches would otherwise follow noise.
+    moments, and partly for the transport, whose matches would otherwise follow noise.
     """
 
     half_white: Tensor
@@ -36,14 +36,20 @@ class _Scale(nn.Module):
         if config.normalise:
             values, axes = principal_axes(covariance(patches))
             values = values.clip(min=config.whitening_floor * max(values[0], _LEAST_VARIANCE))
-            half_white = patches.new_tensor(axes * values**-0.25 / (values**0.5).sum() ** 0.5)
+            gains = values ** (-config.whitening / 2)
+            half_white = patches.new_tensor(axes * gains / (values @ gains**2) ** 0.5)
             white = patches.new_tensor(axes * values**-0.5)
         self.register_buffer("half_white", half_white, persistent=False)
         self.register_buffer("white", white, persistent=False)
         targets = patches[choose(len(patches), config.targets, random)]
         self.transport = None
         if config.ot:
-            self.transport = SemiDiscreteLoss(targets @ half_white, dual, config.keep_spread)
+            spread = None
+            if config.keep_spread and config.spread:
+                spread = Spread(patches @ half_white, config.spread)
+            self.transport = SemiDiscreteLoss(
+                targets @ half_white, dual, config.keep_spread, spread
+            )
         self.moments = MomentLoss(patches @ white, config.memory) if config.moments else None
 
 
@@ -82,7 +88,9 @@ class PatchLoss(TextureLoss):
         levels = pyramid(self._units(image), count)
         references = None if step.reference is None else pyramid(self._units(step.reference), count)
         redraw = step.redraw if self.dual.fresh_images else None
-        total = image.new_zeros(())
+        total, plans = image.new_zeros(()), []
+        if step.plan and not config.features * config.feature_ot:  # features follow a plan better
+            plans = pyramid(torch.cat([self._units(step.plan.wanted), step.plan.trust]), count)
 
         for level, scale in enumerate(self.scales):
             assert isinstance(scale, _Scale)
@@ -101,7 +109,11 @@ class PatchLoss(TextureLoss):
             rows = fresh_rows() if redraw and level else rows_of(levels[level])
             if scale.transport:
                 draw = fresh_points if redraw else None
-                cost, error = scale.transport(rows @ scale.half_white, draw, step.reduce)
+                plan = None
+                if plans and not redraw:
+                    pieces, trust = (rows_of(part) for part in plans[level].split(len(image)))
+                    plan = Plan(pieces @ scale.half_white, trust.mean(1, True))
+                cost, error = scale.transport(rows @ scale.half_white, draw, step.reduce, plan)
                 figures[f"ot/scale_{level}"] = cost
                 figures[f"marginal_error/scale_{level}"] = error
                 total = total + config.ot * cost

@@ -65,9 +65,10 @@ class _Draft:
         return self.add(ops.Conv((source,), weight, np.zeros(width, np.float32), slope), width)
 
     def level(self, sources: Sequence[int], width: int, last: bool) -> int:
-        gain = math.sqrt(2 / (1 + SLOPE**2))
-        value = self.conv(self.join(sources), width, 3, SLOPE, gain)
-        return self.conv(value, width, 1 if last else 3, SLOPE, gain)
+        return self.hidden(self.hidden(self.join(sources), width, 3), width, 1 if last else 3)
+
+    def hidden(self, source: int, width: int, size: int) -> int:
+        return self.conv(source, width, size, SLOPE, math.sqrt(2 / (1 + SLOPE**2)))
 
     def pixels(self, source: int, channels: int, gain: float) -> int:
         """Four pixels a cell, which start out alike: unlike ones would start a checkerboard."""
@@ -114,6 +115,7 @@ def pyramid_generator(
     smooth: bool = True,
     lattice: Lattice | None = None,
     points: bool = False,
+    lean: bool = False,
     layout: Graph | None = None,
 ) -> Generator:
     """Wide where the grid is coarse, and nothing but a pixel shuffle at full resolution.
@@ -123,6 +125,9 @@ def pyramid_generator(
 
     Convolutions of white noise give blobs that run together. With `points`, some levels also get
     scattered impulses, around each of which the network can draw one object.
+
+    The finest level takes most of the time. If `lean`, it has one convolution, and the level before
+    ends no wider than leaves room in it for the noise.
 
     A `layout` comes first among the nodes, is never trained, and joins at the coarsest level.
     """
@@ -138,7 +143,11 @@ def pyramid_generator(
             sources.insert(-1, draft.points(sources[-1]))
         if lattice and (harmonics := lattice.seen_at(level)):
             sources.append(draft.add(ops.Waves((), level, harmonics), 2 * len(harmonics)))
-        value = draft.level(sources, width, last=level == 1)
+        value = draft.hidden(draft.join(sources), width, 3)
+        if lean and level == 2:
+            width = max(widths[-1] - noise_channels, widths[-1] // 2, 1)
+        if not lean or level > 1:
+            value = draft.hidden(value, width, 3 if level > 1 else 1)
     assert value is not None
     draft.affine(draft.pixels(value, len(colours.mean), gain=0.6), *colours)
     graph = Graph(tuple(draft.nodes), lattice.basis if lattice else ())

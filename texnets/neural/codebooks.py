@@ -18,6 +18,8 @@ from texnets.patches.pyramid import Masked
 
 STEP = 4
 """Pixels between described places: place (i, j) is the pixel corner (4 i, 4 j)."""
+PIECE = 32
+"""The side of the square that an entry stands for, which fades into its neighbours'."""
 _EDGE_WEIGHT = 1.4
 _RIDGE = 1.0
 _OWN_RIDGE = 10.0
@@ -113,19 +115,16 @@ def sketches(regions: Sequence[Region], size: int) -> list[Tensor]:
 def entries(regions: Sequence[Region], margin: int, most: int) -> Tensor:
     """Places as rows of (region, i, j), at least `margin` pixels from a border.
 
-    They lie on the denser of two grids that has no more than `most`. Each grid holds the place
-    16 pixels on from any other, which is what lets neighbouring cells continue one object.
+    They lie 16 pixels apart, so with a margin of half a cell, a level's entries hold each one's
+    neighbours and the quarters of each coarser one. That is what lets cells continue one object.
     """
     found = []
     for number, region in enumerate(regions):
         clear = ndimage.minimum_filter(region.usable, 17, mode="nearest")
-        along = [np.arange(margin, side - margin + 1, 8) for side in clear.shape]
+        along = [np.arange(margin, side - margin + 1, 16) for side in clear.shape]
         y, x = np.meshgrid(*along, indexing="ij")
         found.append(np.stack([np.full_like(y, number), y // STEP, x // STEP], 2)[clear[y, x]])
-    places = np.concatenate(found)
-    odd = places[:, 1:] // 2 % 2
-    grids = (places[odd[:, 0] == odd[:, 1]], places[odd.all(1)][:most])
-    return torch.from_numpy(next(grid for grid in grids if len(grid) <= most))
+    return torch.from_numpy(np.concatenate(found)[:most])
 
 
 def looked_up(maps: Sequence[Tensor], places: Tensor) -> Tensor:
@@ -158,12 +157,10 @@ def predictor(known: Sequence[Tensor], wanted: Sequence[Tensor], cell: int) -> T
     return solved.T.reshape(-1, len(known[0]), 3, 3)
 
 
-def colour_predictor(maps: Sequence[Tensor], regions: Sequence[Region], cell: int) -> Tensor:
-    """[C, size]: from a place's description to the mean of the `cell` by `cell` pixels about it."""
-    known, wanted = [], []
-    for one, region in zip(maps, regions, strict=True):
-        means = F.avg_pool2d(torch.from_numpy(region.pixels), cell, STEP, cell // 2, False, False)
-        known.append(one.flatten(1))
-        wanted.append(means.flatten(1))
-    rows, goals = torch.hstack(known), torch.hstack(wanted)
-    return torch.linalg.solve(rows @ rows.T + torch.eye(len(rows)), rows @ goals.T).T
+def pieces(regions: Sequence[Region], places: Tensor) -> Tensor:
+    """[n, C + 1, PIECE, PIECE]: the pixels about each place, and 1 where they are masked."""
+    border = ((0, 0), *[(PIECE // 2, PIECE // 2)] * 2)
+    planes = [np.vstack([region.pixels, ~region.usable[None]]) for region in regions]
+    padded = [torch.from_numpy(np.pad(one, border, "symmetric")) for one in planes]
+    squares = [one.unfold(1, PIECE, STEP).unfold(2, PIECE, STEP) for one in padded]
+    return torch.stack([squares[number][:, i, j] for number, i, j in places.tolist()])

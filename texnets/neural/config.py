@@ -14,13 +14,15 @@ from texnets.patchmap.config import MapConfig
 class GeneratorConfig:
     architecture: str = setting("pyramid", choices=("pyramid", "ulyanov"))
     """pyramid is this project's network; ulyanov is the papers', which has a fixed shape."""
-    widths: list[int] = setting([48, 48, 48, 48, 40, 32], 1, 512)
+    widths: list[int] = setting([48, 48, 48, 48, 48, 32], 1, 512)
     """The pyramid's channels at each level, from the coarsest to half resolution. A layout
     takes the place of all but the last three."""
     noise_channels: int = setting(4, 1, 64)
     """Fresh noise at each level of the pyramid."""
     points: bool = setting(True, formerly=False)
-    """Also feed the pyramid scattered points, at three spacings, on which to centre objects."""
+    """Without a layout, feed the pyramid scattered points on which to centre small objects."""
+    lean: bool = setting(True, formerly=False)
+    """Give the finest level one convolution and fewer inputs, which samples faster."""
     smooth: bool = True
     """Upsample bilinearly, not by nearest neighbour."""
     calibrate: bool = True
@@ -35,7 +37,7 @@ class LayoutConfig:
     """The transport layers that arrange objects for the pyramid to draw. A regular pattern has
     its lattice instead, and a fine grain needs none."""
 
-    layers: list[int] = setting([3, 3, 3], 1, 16, formerly=[])
+    layers: list[int] = setting([4, 4, 1], 1, 16, formerly=[])
     """How many at each level, from the coarsest to cells of 16 pixels. [] for no layout."""
     entries: int = setting(768, 16, 2048, formerly=768)
     """The most entries in a level's codebook."""
@@ -51,12 +53,14 @@ class LayoutConfig:
 class OptimizerConfig:
     name: str = setting("muon", choices=("muon", "adam"))
     """With muon, the hidden kernels take orthogonalised momentum steps and the rest Adam steps."""
-    learning_rate: float = setting(0.001, 0)
+    learning_rate: float = setting(0.005, 0)
     """Adam's peak learning rate."""
-    muon_rate: float = setting(0.02, 0)
+    muon_rate: float = setting(0.06, 0)
     """Muon's peak learning rate."""
     momentum: float = setting(0.8, 0, 0.99, formerly=0.9)
     """Muon's momentum."""
+    whiten: bool = setting(True, formerly=False)
+    """Whiten each kernel's inputs before Muon's step, so that it learns in fewer steps."""
     warmup: int = setting(20, 0)
     """Steps over which the rates rise."""
     decay: float = setting(0.7, 0, 1)
@@ -85,7 +89,7 @@ class FinishConfig:
 
 @dataclass
 class NetConfig(MethodConfig):
-    steps: int = setting(900, 1)
+    steps: int = setting(760, 1)
     """Steps of the generator, each on one crop."""
     crop: int = setting(128, 16, 2048)
     """The side of the picture that is generated at each step."""
@@ -106,7 +110,7 @@ class NetConfig(MethodConfig):
             raise TexnetsError(f"network.widths is {self.network.widths}; give 1 to 8 widths.")
         if len(self.layout.layers) > 4:
             raise TexnetsError(f"layout.layers is {self.layout.layers}; give at most 4 levels.")
-        if not (loss.ot or loss.moments or loss.colour or loss.uses_features):
+        if not (loss.ot or loss.moments or loss.colour or loss.sliced or loss.uses_features):
             raise TexnetsError("Every loss term has weight 0. Set one, such as loss.ot=1.")
         for name in ("moment_layers", "ot_layers"):
             if max(layers := getattr(self.features, name), default=0) > self.features.blocks:

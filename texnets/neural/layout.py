@@ -40,15 +40,20 @@ _TRIAL_SIDE = 56
 _LEAST_ENTRIES = 9
 _SKETCH_RANK = 96
 _LEAST_COARSE_SHARE = 0.15
-"""Of the variance, in means over the finest cells. With less, objects are smaller than a cell: the
-pyramid can place them itself, and a layout would only teach it the exemplar's own arrangement."""
+"""Of the variance, in means over half a level's cell. With less, objects are smaller than that, and
+the level would only bring whole groups of them back. A layout needs level 5 to pass this test."""
 
 
 class FittedLayout(NamedTuple):
     graph: Graph
     """From noise to the sketch: a few numbers for each cell of `SKETCH_LEVEL`."""
-    colours: Tensor
-    """[C, sketch]: from those numbers to the cell's mean colour, normalised."""
+    pieces: Tensor
+    """What each entry of the last layer stands for: see `codebooks.pieces`. For training only."""
+
+    @property
+    def shares(self) -> int:
+        """The place of the node that gives each entry's share of a cell of `FINEST_LEVEL`."""
+        return max(at for at, node in enumerate(self.graph.nodes) if isinstance(node, ops.Softmax))
 
 
 def fit_layout(config: LayoutConfig, target: Target) -> FittedLayout | None:
@@ -61,7 +66,8 @@ def fit_layout(config: LayoutConfig, target: Target) -> FittedLayout | None:
     fitter, maps = _Fitter(config.balance, target.random), None
     for level, layers in reversed(list(enumerate(config.layers[::-1], FINEST_LEVEL))):
         cell = 1 << level
-        if room < 3 * cell:
+        too_large = level > 5 and codebooks.coarse_share(regions, cell // 2) < _LEAST_COARSE_SHARE
+        if too_large or room < 3 * cell:
             continue
         places = codebooks.entries(regions, cell // 2, config.entries)
         if len(places) < _LEAST_ENTRIES:
@@ -83,10 +89,8 @@ def fit_layout(config: LayoutConfig, target: Target) -> FittedLayout | None:
                 fitter.ask(agreement, book)
     if maps is None:
         return None
-    maps = codebooks.sketches(regions, config.sketch)
-    fitter.sketch(maps, places)
-    graph = Graph(tuple(fitter.nodes))
-    return FittedLayout(graph, codebooks.colour_predictor(maps, regions, 1 << SKETCH_LEVEL))
+    fitter.sketch(codebooks.sketches(regions, config.sketch), places)
+    return FittedLayout(Graph(tuple(fitter.nodes)), codebooks.pieces(regions, places))
 
 
 class _Fitter:

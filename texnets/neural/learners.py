@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import torch
 import torch.nn.functional as F
@@ -12,10 +14,11 @@ from torch import Tensor, nn
 from texnets.core.noise import WORD
 from texnets.core.request import Request
 from texnets.core.window import Window
-from texnets.losses.base import Step, Target, TextureLoss
+from texnets.losses.base import Plan, Step, Target, TextureLoss
 from texnets.neural.contract import OwnGenerator
 from texnets.neural.generator import Generator
-from texnets.neural.layout import SKETCH_LEVEL, FittedLayout
+from texnets.neural.layout import FittedLayout
+from texnets.neural.plans import Planner
 from texnets.neural.runtime.source import Network
 from texnets.patches.exemplars import Pyramids
 from texnets.patches.extract import choose
@@ -40,6 +43,13 @@ class Learner(nn.Module):
                 name += "_"
             self.add_module(name, loss)
             self.losses[name] = loss
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        """A term that stands in for a retired one has no state in a checkpoint, so starts anew."""
+        for name, loss in self.losses.items():
+            if not any(key.startswith(f"{prefix}{name}.") for key in state):
+                state.update(loss.state_dict(prefix=f"{prefix}{name}."))
+        super()._load_from_state_dict(state, prefix, *rest)
 
     def generate(self, seed: int, window: Window, **given: dict[int, Tensor]) -> Tensor:
         """CxHxW float32."""
@@ -73,14 +83,13 @@ def _below(limit: int, random: torch.Generator) -> int:
 
 
 class LayoutLearner(Learner):
-    """Trains a generator that begins with a layout, and holds its picture to that layout.
+    """Trains a generator that begins with a layout, whose matches it hands to the losses.
 
     The layout is fixed, so a large window of it is made at once, and serves for many steps.
     """
 
     generator: Generator
-    to_colours: Tensor
-    _SPAN, _STEPS = 1024, 64
+    _SPAN, _STEPS = 1024, 32
 
     def __init__(
         self,
@@ -88,45 +97,49 @@ class LayoutLearner(Learner):
         losses: Sequence[TextureLoss],
         target: Target,
         layout: FittedLayout,
-        weight: float,
+        trust: float,
     ) -> None:
         super().__init__(generator, losses, target)
-        self.colours, self.weight, self.last = target.colours, weight, len(layout.graph.nodes) - 1
-        self.register_buffer("to_colours", layout.colours)
+        self.last, self._shares = len(layout.graph.nodes) - 1, layout.shares
+        self.planner = Planner(layout.pieces, target.colours, trust) if trust else None
         self._first_seed = _below(WORD, target.random)
-        graph, side = generator.graph, self._SPAN + self.side
-        self._cells = graph.plan(Window(0, 0, side, side))[self.last]
-        self._made: dict[int, Tensor] = {}
+        span = Window(0, 0, self._SPAN + self.side, self._SPAN + self.side)
+        self._sketched = generator.graph.plan(span)[self.last]
+        self._matched = Planner.cells(span)
+        self._made: dict[int, tuple[Tensor, Tensor]] = {}
 
-    def _sketch(self, seed: int, cells: Window) -> Tensor:
+    @cached_property
+    def _networks(self) -> tuple[Network, Network]:
+        """Made at the first step, as a checkpoint brings its own codebooks."""
+        graph = self.generator.to_graph()
+        return Network(graph.up_to(self.last)), Network(graph.up_to(self._shares))
+
+    def _layout(self, seed: int) -> tuple[Tensor, Tensor]:
+        """The span's sketch, and the entry that has the most of each of its cells."""
         if seed not in self._made:
-            network = Network(self.generator.to_graph().up_to(self.last))
-            self._made = {seed: torch.from_numpy(network.reader(Request(seed))(self._cells))}
-        return self._made[seed][cells.within(self._cells)].permute(2, 0, 1).to(self.to_colours)
+            sketch, shares = (network.reader(Request(seed)) for network in self._networks)
+            made = sketch(self._sketched).transpose(2, 0, 1), shares(self._matched).argmax(2)
+            device = next(self.parameters()).device
+            self._made = {seed: (torch.from_numpy(made[0]).to(device), torch.from_numpy(made[1]))}
+        return self._made[seed]
 
     def forward(self, step: Step) -> Tensor:
-        seed, cell = (self._first_seed + step.number // self._STEPS) % WORD, 1 << SKETCH_LEVEL
+        seed = (self._first_seed + step.number // self._STEPS) % WORD
+        sketch, matches = self._layout(seed)
 
         def draw() -> tuple[Tensor, Window]:
             x, y = (_below(self._SPAN, step.random) for _ in range(2))
             window = Window(x, y, self.side, self.side)
-            sketch = self._sketch(
-                seed, self.generator.graph.plan(window, first=self.last)[self.last]
-            )
-            return self.generate(seed, window, given={self.last: sketch}), window
+            cells = self.generator.graph.plan(window, first=self.last)[self.last]
+            given = {self.last: sketch[:, *cells.within(self._sketched)]}
+            return self.generate(seed, window, given=given), window
 
         image, window = draw()
-        total = self.total(image, replace(step, seed=seed, window=window, redraw=lambda: draw()[0]))
-        if not self.weight:
-            return total
-        whole = (self.side + 1) // cell - 1
-        cells = Window(-(-window.x // cell), -(-window.y // cell), whole, whole)
-        made = F.avg_pool2d(self.colours(image)[:, *cells.finer(cell).within(window)], cell)
-        wanted = torch.tensordot(self.to_colours, self._sketch(seed, cells), 1)
-        # Means of 16x16 pixels pin large objects, and leave small ones to be drawn anew.
-        errors = F.avg_pool2d(made - wanted, min(2, whole), 1)
-        step.figures["terms/layout"] = term = self.weight * errors.square().mean()
-        return total + term
+        plan: Plan | None = None
+        if self.planner:
+            plan = self.planner(matches[Planner.cells(window).within(self._matched)], window, image)
+        step = replace(step, seed=seed, window=window, plan=plan, redraw=lambda: draw()[0])
+        return self.total(image, step)
 
 
 class DetailLearner(Learner):

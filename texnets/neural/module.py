@@ -114,6 +114,7 @@ class OTNet(ModelModule[NetConfig]):
 
     def prepare(self, data: ExemplarDataModule) -> None:
         self._mention_idle_settings()
+        self.config = replace(self.config, loss=recipe.without_retired(self.config.loss))
         extractor = self._extractor()
         config, own = self.config, self._parts.get("generator")
         if own is not None and not isinstance(own, Generator):
@@ -136,8 +137,7 @@ class OTNet(ModelModule[NetConfig]):
             [t for one in self._losses for t in (usual() if one is None else [one])], target
         )
         if own is None:
-            weight = config.loss.layout if None in self._losses else 0
-            self.texture = recipe.learner(config, target, losses, weight)
+            self.texture = recipe.learner(config, target, losses)
             self._mention_idle_levels()
         else:
             self.texture = Learner(own, losses, target)
@@ -216,10 +216,14 @@ class OTNet(ModelModule[NetConfig]):
             notice(
                 f"{', '.join(idle)}: no effect, as photo is an indirection map. See photo.variety."
             )
+        if retired := [f"loss.{k}" for k in ("colour", "sliced") if getattr(self.config.loss, k)]:
+            notice(f"{', '.join(retired)}: retired. loss.ot and loss.features do that work.")
         replaced = {
             "generator": ("network.", "layout.", "loss.layout", "loss.pattern", "loss.repeats"),
             "losses": () if None in self._losses else ("loss.", "dual."),
-            "optimizer": tuple(f"optimizer.{k}" for k in ("name", "learning", "muon", "momentum")),
+            "optimizer": tuple(
+                f"optimizer.{k}" for k in ("name", "learn", "muon", "mom", "whiten")
+            ),
         }
         for part in replaced.keys() & self._parts.keys():
             if idle := sorted(self.changed_settings(replaced[part])):
@@ -282,6 +286,7 @@ class OTNet(ModelModule[NetConfig]):
             rate=settings.learning_rate,
             kernel_rate=settings.muon_rate,
             momentum=settings.momentum,
+            whiten=settings.whiten,
         )
 
     def on_train_start(self) -> None:

@@ -9,11 +9,11 @@ import numpy as np
 
 from texnets.losses.base import Target, TextureLoss
 from texnets.losses.colours import ColourTransform
+from texnets.losses.config import LossConfig
 from texnets.losses.feature_loss import FeatureLoss
 from texnets.losses.grid import GrainLoss, GridLoss
 from texnets.losses.patch_loss import PatchLoss
 from texnets.losses.pattern import PatternLoss, RepeatLoss
-from texnets.losses.sliced import ColourLoss
 from texnets.neural import architectures
 from texnets.neural.config import NetConfig
 from texnets.neural.layout import SKETCH_LEVEL, fit_layout
@@ -29,10 +29,17 @@ def losses(config: NetConfig, *, takes_waves: bool) -> list[TextureLoss]:
     terms: list[TextureLoss] = [PatchLoss(loss, config.dual)]
     if loss.uses_features:
         terms.append(FeatureLoss(loss, config.features, config.crop, config.dual.search))
-    terms += [ColourLoss(loss.colour), GridLoss(loss.grid), GrainLoss(loss.grain)]
+    terms += [GridLoss(loss.grid), GrainLoss(loss.grain)]
     if takes_waves and loss.pattern:
         terms += [pattern := PatternLoss(loss.pattern), RepeatLoss(loss.repeats, pattern)]
     return [term for term in terms if term.weight]
+
+
+def without_retired(loss: LossConfig) -> LossConfig:
+    """Sliced transport has given way to the terms that measure the same things."""
+    if loss.ot or loss.moments or loss.uses_features:
+        return loss
+    return replace(loss, ot=loss.colour, features=loss.sliced)
 
 
 def stride(config: NetConfig) -> int:
@@ -40,9 +47,7 @@ def stride(config: NetConfig) -> int:
     return 32 if config.network.architecture == "ulyanov" else 1 << len(config.network.widths)
 
 
-def learner(
-    config: NetConfig, target: Target, prepared: Sequence[TextureLoss], layout_weight: float
-) -> Learner:
+def learner(config: NetConfig, target: Target, prepared: Sequence[TextureLoss]) -> Learner:
     """The generator, with the losses that have been prepared for it."""
     network, colours = config.network, target.colours.transform
     if not config.loss.normalise:
@@ -59,12 +64,13 @@ def learner(
         target.random,
         smooth=network.smooth,
         lattice=lattice,
-        points=network.points,
+        points=network.points and not layout,
+        lean=network.lean,
         layout=layout.graph if layout else None,
     )
     if layout is None:
         return Learner(generator, prepared, target)
-    return LayoutLearner(generator, prepared, target, layout, layout_weight)
+    return LayoutLearner(generator, prepared, target, layout, config.loss.layout)
 
 
 def detail_losses(config: NetConfig, shrunk: int, *, has_features: bool) -> list[TextureLoss]:
@@ -74,4 +80,4 @@ def detail_losses(config: NetConfig, shrunk: int, *, has_features: bool) -> list
     terms: list[TextureLoss] = [PatchLoss(loss, config.dual)]
     if has_features and (loss.features or loss.gram):
         terms.append(FeatureLoss(loss, config.features, config.crop))
-    return [*terms, GrainLoss(loss.grain)] if loss.grain else terms
+    return [*terms, GrainLoss(loss.grain or 0.3)]

@@ -119,7 +119,8 @@ class Program:
         reads = [source for node in graph.nodes for source in node.inputs]
         layers = (_Layer * len(plan))()
         for index, (node, own, kind) in enumerate(zip(graph.nodes, plan, self._kinds, strict=True)):
-            burst = _TILE * -(-_BURST_TILES * _TILE // own.width) if kind == _WINOGRAD else 1
+            side = {_WINOGRAD: _TILE, _POINTWISE: 1}.get(kind)
+            burst = side * -(-_BURST_TILES * side // own.width) if side else 1
             # Two readers may be far apart, so what they share is kept whole.
             kept = own.height if reads.count(index) > 1 else min(own.height, burst + _ROWS_READ - 1)
             facts = (kind, graph.widths[index], *own, burst, kept, len(node.inputs))

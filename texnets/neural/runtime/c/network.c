@@ -261,7 +261,7 @@ static void softmax(const Run *run, const Layer *layer, int64_t y, float *out) {
 
 static void make_rows(const Run *run, Layer *layer) {
     int64_t rows = layer->height - layer->made, y = layer->y + layer->made;
-    if (rows > layer->burst) rows = layer->burst; /* 1, but for WINOGRAD */
+    if (rows > layer->burst) rows = layer->burst; /* 1, but for a convolution */
     float *out = cell(layer, layer->x, y);
     switch (layer->kind) {
     case INPUT: copy_input(layer, y, out); break;
