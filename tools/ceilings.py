@@ -86,7 +86,8 @@ def regression(with_sketch: bool, exemplar: Path) -> Tensor:
         config.network.noise_channels,
         target.colours.transform,
         target.random,
-        points=True,
+        points=not with_sketch,
+        lean=True,
         layout=Graph((Noise((), 3, size),)) if with_sketch else None,
     )
     (places,) = codebooks.sketches(codebooks.regions_of(pictures, target, 1 << 30), size)
@@ -105,7 +106,9 @@ def regression(with_sketch: bool, exemplar: Path) -> Tensor:
         return F.l1_loss(draw(Window(x, y, CROP, CROP)), real)
 
     kernels = generator.hidden_weights()
-    optimizer = MuonAdam(generator.parameters(), kernels, rate=2e-3, kernel_rate=0.02, momentum=0.8)
+    optimizer = MuonAdam(
+        generator.parameters(), kernels, rate=5e-3, kernel_rate=0.06, momentum=0.8, whiten=True
+    )
     descend(optimizer, error, NETWORK_STEPS)
     return draw(Window(0, 0, SIDE, SIDE))
 

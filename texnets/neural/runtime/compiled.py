@@ -117,12 +117,14 @@ class Program:
     def _lay_out(self, window: Window) -> tuple[list[Window], ctypes.Array[_Layer]]:
         graph, plan = self._graph, self._graph.plan(window, self._whole_tiles)
         reads = [source for node in graph.nodes for source in node.inputs]
+        looked_around = {source for node in graph.nodes if node.radius for source in node.inputs}
         layers = (_Layer * len(plan))()
         for index, (node, own, kind) in enumerate(zip(graph.nodes, plan, self._kinds, strict=True)):
             side = {_WINOGRAD: _TILE, _POINTWISE: 1}.get(kind)
             burst = side * -(-_BURST_TILES * side // own.width) if side else 1
             # Two readers may be far apart, so what they share is kept whole.
-            kept = own.height if reads.count(index) > 1 else min(own.height, burst + _ROWS_READ - 1)
+            spare = _ROWS_READ - 1 if index in looked_around else 0
+            kept = own.height if reads.count(index) > 1 else min(own.height, burst + spare)
             facts = (kind, graph.widths[index], *own, burst, kept, len(node.inputs))
             layers[index] = _Layer(*facts, self._inputs[index].ctypes.data)
             if isinstance(node, ops.Conv):
