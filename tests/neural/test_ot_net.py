@@ -7,10 +7,13 @@ from scipy.ndimage import gaussian_filter
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import texnets
+from tests.neural.test_layout import target_of
 from tests.support import TINY, blobs, bricks, random_model, train_tiny
 from texnets.features.resnet import ResNet18
 from texnets.features.weights import WeightsUnavailable
+from texnets.neural.architectures import pyramid_generator
 from texnets.neural.calibrate import calibrated
+from texnets.neural.learners import Learner
 from texnets.neural.optimizer import MuonAdam, inverse_roots
 from texnets.neural.runtime.source import Network
 
@@ -185,6 +188,20 @@ def test_retired_weights_still_train_and_are_mentioned(others, caplog):
     assert "loss.colour: retired" in caplog.text
     same = train_tiny(blobs(), *others, *(["loss.ot=2"] if others else []))
     np.testing.assert_array_equal(*(one.sample(16, 16, seed=0) for one in (model, same)))
+
+
+def test_a_term_that_a_checkpoint_lacks_starts_anew_but_weights_must_be_there():
+    target, stand_in = target_of(blobs()), texnets.OTLoss()
+    stand_in.prepare(target)
+    generator = pyramid_generator([4], 2, target.colours.transform, target.random)
+    state, learner = (
+        Learner(generator, [], target).state_dict(),
+        Learner(generator, [stand_in], target),
+    )
+    assert not learner.load_state_dict(state).missing_keys
+    state.popitem()
+    with pytest.raises(RuntimeError, match="Missing key"):
+        learner.load_state_dict(state)
 
 
 def test_orthogonalising_evens_out_the_singular_values():
