@@ -56,7 +56,8 @@ class LossConfig:
     grid: float = setting(0.0, 0)
     """The weight of the penalty on anything that is tied to the network's grid."""
     grain: float = setting(0.0, 0)
-    """The weight of the penalty on patches of checkerboard."""
+    """The weight of the penalty on patches of checkerboard. The network for a large exemplar's
+    finer octaves always has it, and takes 0 for 0.3."""
     pattern: float = setting(1.5, 0)
     """The weight that keeps a regular pattern on its lattice; at 0, none is looked for."""
     repeats: float = setting(20.0, 0)

@@ -25,30 +25,30 @@ class _Scale(nn.Module):
     moments, and partly for the transport, whose matches would otherwise follow noise.
     """
 
-    half_white: Tensor
+    part_white: Tensor
     white: Tensor
 
     def __init__(
         self, patches: Tensor, config: LossConfig, dual: DualConfig, random: torch.Generator
     ) -> None:
         super().__init__()
-        half_white = white = torch.eye(patches.shape[1])
+        part_white = white = torch.eye(patches.shape[1])
         if config.normalise:
             values, axes = principal_axes(covariance(patches))
             values = values.clip(min=config.whitening_floor * max(values[0], _LEAST_VARIANCE))
             gains = values ** (-config.whitening / 2)
-            half_white = patches.new_tensor(axes * gains / (values @ gains**2) ** 0.5)
+            part_white = patches.new_tensor(axes * gains / (values @ gains**2) ** 0.5)
             white = patches.new_tensor(axes * values**-0.5)
-        self.register_buffer("half_white", half_white, persistent=False)
+        self.register_buffer("part_white", part_white, persistent=False)
         self.register_buffer("white", white, persistent=False)
         targets = patches[choose(len(patches), config.targets, random)]
         self.transport = None
         if config.ot:
             spread = None
             if config.keep_spread and config.spread:
-                spread = Spread(patches @ half_white, config.spread)
+                spread = Spread(patches @ part_white, config.spread)
             self.transport = SemiDiscreteLoss(
-                targets @ half_white, dual, config.keep_spread, spread
+                targets @ part_white, dual, config.keep_spread, spread
             )
         self.moments = MomentLoss(patches @ white, config.memory) if config.moments else None
 
@@ -104,7 +104,7 @@ class PatchLoss(TextureLoss):
                 return rows_of(pyramid(self._units(redraw()), level + 1)[level])
 
             def fresh_points(scale: _Scale = scale) -> Tensor:
-                return fresh_rows() @ scale.half_white
+                return fresh_rows() @ scale.part_white
 
             rows = fresh_rows() if redraw and level else rows_of(levels[level])
             if scale.transport:
@@ -112,8 +112,8 @@ class PatchLoss(TextureLoss):
                 plan = None
                 if plans and not redraw:
                     pieces, trust = (rows_of(part) for part in plans[level].split(len(image)))
-                    plan = Plan(pieces @ scale.half_white, trust.mean(1, True))
-                cost, error = scale.transport(rows @ scale.half_white, draw, step.reduce, plan)
+                    plan = Plan(pieces @ scale.part_white, trust.mean(1, True))
+                cost, error = scale.transport(rows @ scale.part_white, draw, step.reduce, plan)
                 figures[f"ot/scale_{level}"] = cost
                 figures[f"marginal_error/scale_{level}"] = error
                 total = total + config.ot * cost

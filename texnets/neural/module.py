@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, cast
 
@@ -22,10 +22,10 @@ from texnets.errors import Diverged, TexnetsError, logger, notice
 from texnets.features.resnet import ResNet18
 from texnets.features.weights import WeightsUnavailable
 from texnets.losses.base import PairLoss, Step, Target, TextureLoss
-from texnets.neural import architectures, recipe
+from texnets.neural import architectures, idle_settings, recipe
 from texnets.neural.assemble import fold_colours, with_detail
 from texnets.neural.calibrate import calibrated
-from texnets.neural.config import FinishConfig, NetConfig
+from texnets.neural.config import NetConfig
 from texnets.neural.contract import OwnGenerator
 from texnets.neural.generator import Generator
 from texnets.neural.learners import DetailLearner, LayoutLearner, Learner
@@ -113,7 +113,9 @@ class OTNet(ModelModule[NetConfig]):
         return [part.generator for part in self.children() if isinstance(part, Learner)]
 
     def prepare(self, data: ExemplarDataModule) -> None:
-        self._mention_idle_settings()
+        changed = self.changed_settings
+        idle_settings.mention_retired(self.config)
+        idle_settings.mention_replaced(changed, self._parts, keeps_losses=None in self._losses)
         self.config = replace(self.config, loss=recipe.without_retired(self.config.loss))
         extractor = self._extractor()
         config, own = self.config, self._parts.get("generator")
@@ -138,7 +140,8 @@ class OTNet(ModelModule[NetConfig]):
         )
         if own is None:
             self.texture = recipe.learner(config, target, losses)
-            self._mention_idle_levels()
+            has_layout = isinstance(self.texture, LayoutLearner)
+            idle_settings.mention_levels(config, changed, has_layout=has_layout)
         else:
             self.texture = Learner(own, losses, target)
         self.detail = self._detail_learner(target) if self.shrunk else None
@@ -208,37 +211,6 @@ class OTNet(ModelModule[NetConfig]):
             ) from cause
         notice(f"{cause} Training goes on with the preset {preset}.")
         self.config, self.preset = config, preset
-
-    def _mention_idle_settings(self) -> None:
-        finish = self.config.finish
-        usual = asdict(FinishConfig(enabled=finish.enabled))
-        if idle := [f"finish.{k}" for k, v in asdict(finish).items() if v != usual[k]]:
-            notice(
-                f"{', '.join(idle)}: no effect, as photo is an indirection map. See photo.variety."
-            )
-        if retired := [f"loss.{k}" for k in ("colour", "sliced") if getattr(self.config.loss, k)]:
-            notice(f"{', '.join(retired)}: retired. loss.ot and loss.features do that work.")
-        replaced = {
-            "generator": ("network.", "layout.", "loss.layout", "loss.pattern", "loss.repeats"),
-            "losses": () if None in self._losses else ("loss.", "dual."),
-            "optimizer": tuple(
-                f"optimizer.{k}" for k in ("name", "learn", "muon", "mom", "whiten")
-            ),
-        }
-        for part in replaced.keys() & self._parts.keys():
-            if idle := sorted(self.changed_settings(replaced[part])):
-                notice(f"{', '.join(idle)}: no effect with your own {part}.")
-
-    def _mention_idle_levels(self) -> None:
-        if not isinstance(self.texture, LayoutLearner):
-            idle = sorted(self.changed_settings(("layout.", "loss.layout")))
-            if idle and self.config.layout.layers:
-                notice(
-                    f"{', '.join(idle)}: no effect. A regular pattern, a fine grain, a very small "
-                    "exemplar and Ulyanov's network get no layout."
-                )
-        elif self.config.network.widths[:-3] and self.changed_settings(("network.widths",)):
-            notice("Only the last three network.widths count, unless you set layout.layers=[].")
 
     def _octaves_to_shrink(self) -> int:
         working_size = self.config.network.working_size
