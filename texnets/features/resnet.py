@@ -9,11 +9,12 @@ from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from texnets import host
-from texnets.features.weights import RESNET18, load_weights
-from texnets.features.weights import WeightsUnavailable as WeightsUnavailable
+from texnets.features.download import RESNET18
+from texnets.features.download import WeightsUnavailable as WeightsUnavailable
+from texnets.features.resnet_onnx import MEAN, SPREAD
+from texnets.features.weights import load_weights
 
 REPOSITORY = RESNET18.name
-_MEAN, _SPREAD = 0.45, 0.225
 
 
 class ResNet18(nn.Module):
@@ -39,7 +40,7 @@ class ResNet18(nn.Module):
         self.requires_grad_(False).to(memory_format=torch.channels_last).train()
 
     def forward(self, images: Tensor) -> list[Tensor]:
-        images = ((images - _MEAN) / _SPREAD).contiguous(memory_format=torch.channels_last)
+        images = ((images - MEAN) / SPREAD).contiguous(memory_format=torch.channels_last)
         maps = [self.stem(images).relu_()]
         value = self.pool(maps[0])
         for block in self.blocks:

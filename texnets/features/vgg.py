@@ -6,7 +6,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from texnets.features.weights import VGG_19, WeightsUnavailable, load_weights
+from texnets.features.download import VGG_19, WeightsUnavailable
+from texnets.features.weights import load_weights
 
 CONVOLUTIONS = {
     0: (64, 3),

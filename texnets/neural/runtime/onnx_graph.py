@@ -9,7 +9,7 @@ import numpy as np
 
 from texnets.core.request import Request
 from texnets.core.window import Window
-from texnets.neural.runtime import onnx_wire as wire
+from texnets.kernels import onnx_wire as wire
 from texnets.neural.runtime import operations as ops
 from texnets.neural.runtime.graph import Graph
 

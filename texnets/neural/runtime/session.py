@@ -1,23 +1,8 @@
-"""The only place that loads ONNX Runtime, so that its telemetry is always off."""
+"""Moved to `texnets.kernels.onnx_session`."""
 
-from __future__ import annotations
-
-import os
 from typing import TYPE_CHECKING
 
+from texnets.kernels.onnx_session import open_session as open_session
+
 if TYPE_CHECKING:
-    from onnxruntime import InferenceSession
-
-# Its official builds report to Microsoft unless this is set before they start (their Privacy.md).
-os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-
-
-def open_session(model: bytes) -> InferenceSession:
-    """On one thread of the CPU: our own threads share out blocks, which scales better."""
-    import onnxruntime
-
-    onnxruntime.disable_telemetry_events()  # older Windows builds ignore the variable
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    options.log_severity_level = 3
-    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+    from onnxruntime import InferenceSession as InferenceSession
