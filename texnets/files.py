@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import shutil
 import stat
 import time
@@ -68,17 +69,13 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
 @contextmanager
 def atomic_paths(paths: Sequence[Path]) -> Iterator[list[Path]]:
     """`atomic_path` for files that belong together: none is replaced until all are on disk."""
-    temporaries: list[Path] = []
-    try:
+    with scratch_paths(paths) as temporaries:
         targets = [_target(path) for path in paths]
-        modes = []
-        for path, target in zip(paths, targets, strict=True):
-            target.parent.mkdir(parents=True, exist_ok=True)
-            temporary = _sibling(target, path.suffix)
-            temporary.touch(exist_ok=False)
-            temporaries.append(temporary)
-            # Noted now, because some writers swap in a private file of their own.
-            modes.append(stat.S_IMODE((target if target.exists() else temporary).stat().st_mode))
+        # Noted now, because some writers swap in a private file of their own.
+        modes = [
+            stat.S_IMODE((target if target.exists() else temporary).stat().st_mode)
+            for target, temporary in zip(targets, temporaries, strict=True)
+        ]
         yield list(temporaries)
         for temporary, mode in zip(temporaries, modes, strict=True):
             with temporary.open("rb+") as file:
@@ -88,6 +85,21 @@ def atomic_paths(paths: Sequence[Path]) -> Iterator[list[Path]]:
         _replace_all(temporaries, targets)
         for folder in {target.parent for target in targets}:
             _sync_folder(folder)
+
+
+@contextmanager
+def scratch_paths(paths: Sequence[Path]) -> Iterator[list[Path]]:
+    """An empty hidden sibling of each path, for the block. Those of killed runs are cleared."""
+    temporaries: list[Path] = []
+    try:
+        for path in paths:
+            target = _target(path)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            _remove(_abandoned_siblings(target))
+            temporary = _sibling(target, path.suffix)
+            temporary.touch(exist_ok=False)
+            temporaries.append(temporary)
+        yield list(temporaries)
     except OSError as error:
         raise _write_error(paths, error) from error
     finally:
@@ -134,7 +146,25 @@ def _same_file(target: Path, source: Path) -> bool:
 
 def _sibling(target: Path, suffix: str) -> Path:
     # Hidden, so that folder scans pass over one that a killed process left behind.
-    return target.with_name(f".{target.stem[:32]}.{os.urandom(6).hex()}{suffix}")
+    mark = f"{os.getpid() % 16**6:06x}{os.urandom(3).hex()}"
+    return target.with_name(f".{target.stem[:32]}.{mark}{suffix}")
+
+
+def _abandoned_siblings(target: Path) -> Iterator[Path]:
+    name = re.compile(rf"\.{re.escape(target.stem[:32])}\.([0-9a-f]{{6}})[0-9a-f]{{6}}(\.\w+)?")
+    for path in target.parent.glob(".*"):
+        if (found := name.fullmatch(path.name)) and not _is_running(int(found[1], 16)):
+            yield path
+
+
+def _is_running(process: int) -> bool:
+    if os.name == "nt":  # there the question would end the process, and an open file is safe
+        return process == os.getpid()
+    try:
+        os.kill(process, 0)
+    except OSError as error:
+        return error.errno == errno.EPERM
+    return True
 
 
 def _replace_all(temporaries: Sequence[Path], targets: Sequence[Path]) -> None:

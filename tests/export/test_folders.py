@@ -11,7 +11,7 @@ from tests.support import random_model
 from texnets import export_model
 from texnets.errors import TexnetsError
 from texnets.export.engines.folder import write_folder
-from texnets.export.folders import RECORD, write_files
+from texnets.folders import RECORD, write_files
 
 
 def held(folder):

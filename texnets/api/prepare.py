@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from texnets.errors import TexnetsError, logger
-from texnets.files import check_writable, write_bytes
+from texnets.files import check_writable, scratch_paths
+from texnets.folders import write_files
 from texnets.images import ImageInput, check_output, gather, read_exemplars, write_strips
 from texnets.images.materials.roles import Overrides
 from texnets.images.materials.sources import FileSet
@@ -32,6 +35,7 @@ def prepare_material(
     invert_height: bool = False,
     roughness: float | None = None,
     roles: Mapping[str, str] | None = None,
+    force: bool = False,
 ) -> list[os.PathLike[str]]:
     """Rectifies each photo, evens its light and estimates its other maps.
 
@@ -54,6 +58,7 @@ def prepare_material(
         invert_height: swap bumps and hollows.
         roughness: the mean roughness, 0 to 1. Default: 0.8.
         roles: as for `read_exemplars`.
+        force: also replace files that `prepare` did not write, or that were changed since.
     """
     from texnets.prepare.material import Material, Options
     from texnets.prepare.rectify import parse_corners
@@ -96,11 +101,22 @@ def prepare_material(
             np.dstack([raster.values[top : top + _STRIP_ROWS] for raster in material.maps])
             for top in range(0, height, _STRIP_ROWS)
         )
-        files = write_strips(stem, strips, width, height, material.planned_layout)
-        write_bytes(sheet, material.sheet())
+        contents = {sheet.name: material.sheet()}
+        staging = partial(_read_into, contents)
+        files = write_strips(stem, strips, width, height, material.planned_layout, staging)
+        record, writer = f"prepared {name}", "run of `prepare`"
+        write_files(Path(output), contents, record, force=force, inputs=inputs, writer=writer)
         logger.info(f"Wrote {len(files)} maps of {width}x{height}. See {sheet}.")
         materials.append(FileSet(tuple(files), str(Path(output) / name)))
     return materials
+
+
+@contextmanager
+def _read_into(contents: dict[str, bytes], paths: list[Path]) -> Iterator[list[Path]]:
+    with scratch_paths(paths) as temporaries:
+        yield temporaries
+        for path, temporary in zip(paths, temporaries, strict=True):
+            contents[path.name] = temporary.read_bytes()
 
 
 def _check_range(what: str, value: float | None, low: float, high: float) -> None:

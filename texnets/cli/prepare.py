@@ -43,6 +43,7 @@ def prepare(
     ] = False,
     roughness: Annotated[float | None, Option(help="Mean roughness, 0 to 1. Default: 0.8.")] = None,
     role: opt.Role = None,
+    force: Annotated[bool, Option("--force", help="Replace your own or changed files.")] = False,
 ) -> None:
     """Turn a casual photo into a whole material.
 
@@ -63,4 +64,5 @@ def prepare(
         invert_height=invert_height,
         roughness=roughness,
         roles=opt.parse_roles(role),
+        force=force,
     )

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -69,9 +69,17 @@ def write_image(path: str | Path, pixels: np.ndarray, layout: Layout) -> list[Pa
 
 
 def write_strips(
-    path: str | Path, strips: Iterable[np.ndarray], width: int, height: int, layout: Layout
+    path: str | Path,
+    strips: Iterable[np.ndarray],
+    width: int,
+    height: int,
+    layout: Layout,
+    staging: Callable[[list[Path]], AbstractContextManager[list[Path]]] = atomic_paths,
 ) -> list[Path]:
-    """Write full-width float strips, top to bottom, holding only one at a time."""
+    """Write full-width float strips, top to bottom, holding only one at a time.
+
+    `staging` gives the temporary files to write, and deals with them afterwards.
+    """
     paths = check_output(path, layout, width, height)
     pieces, repack = _pieces(path, strips, width, height, layout.channels), as_stored(layout)
     layout, formats = repack.layout, [_format(each) for each in paths]
@@ -81,7 +89,7 @@ def write_strips(
             notice(f"{each}: {'; '.join(changes)}.")
         if entry.is_srgb and target.is_float and not entry.encoding:
             logger.info(f"{each}: colours of no recorded encoding are not converted to linear.")
-    with _memory_explained(path), atomic_paths(paths) as temporaries, ExitStack() as stack:
+    with _memory_explained(path), staging(paths) as temporaries, ExitStack() as stack:
         encoders = [
             stack.enter_context(encoder(chosen.name, temporary, width, height, target))
             for chosen, temporary, target in zip(formats, temporaries, stored, strict=True)

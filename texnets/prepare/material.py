@@ -60,7 +60,7 @@ class Material:
         if min(self.maps[0].size) < _LEAST_SIDE:
             raise TexnetsError(f"{self.name} is too small. Give at least 8x8 pixels.")
         self._is_photo = len(self.maps) == 1
-        self._before = sheet.thumbnail(self._shown())
+        self._before = sheet.thumbnail(self._shown(), self.maps[0].size)
         self._outline: np.ndarray | None = None
 
     @property
@@ -185,8 +185,9 @@ class Material:
 
     def sheet(self) -> bytes:
         found = {content: self._find(content) for content in DERIVED}
-        maps = {key: sheet.thumbnail(_in_range(m)) for key, m in found.items() if m is not None}
-        maps["colour"] = sheet.thumbnail(self._shown())
+        shown = {key: _in_range(m) for key, m in found.items() if m is not None}
+        shown["colour"] = self._shown()
+        maps = {key: sheet.thumbnail(m, self.maps[0].size) for key, m in shown.items()}
         return sheet.as_png(self._before, self._outline, maps)
 
 

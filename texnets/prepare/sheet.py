@@ -15,9 +15,9 @@ SIDE, GAP, CAPTION = 384, 12, 28
 _COLUMNS = 4
 
 
-def thumbnail(picture: np.ndarray) -> np.ndarray:
-    """HxWx3, to fit a panel."""
-    width, height = (max(1, round(n * SIDE / max(picture.shape[:2]))) for n in size_of(picture))
+def thumbnail(picture: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    """HxWx3, to fit a panel. `size` is the whole picture's: a reduced copy's would round apart."""
+    width, height = (max(1, round(n * SIDE / max(size))) for n in size)
     small = np.atleast_3d(resized(picture, (width, height)))
     return np.clip(np.broadcast_to(small, (height, width, 3)), 0, 1)
 

@@ -24,8 +24,8 @@ from texnets.export.engines.knobs import knobs_of
 from texnets.export.engines.layers import Layer, height_statistics
 from texnets.export.engines.material import Material
 from texnets.export.engines.surface import surface
-from texnets.export.folders import plain_name, write_files
 from texnets.export.job import ExportJob
+from texnets.folders import plain_name, write_files
 from texnets.patchmap.baked import drawing, program
 from texnets.patchmap.baked.bake import bake
 from texnets.patchmap.baked.recipe import Baked

@@ -8,10 +8,10 @@ from importlib.resources import files
 from pathlib import Path
 
 from texnets.core.model import Model
-from texnets.export.folders import write_files
 from texnets.export.glsl.glsl import Json
 from texnets.export.glsl.plan import plan_model
 from texnets.export.job import ExportJob
+from texnets.folders import write_files
 
 
 def export(job: ExportJob) -> list[Path]:

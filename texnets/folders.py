@@ -1,6 +1,6 @@
-"""Writes an export's folder, and touches only what an export wrote there and nobody has changed.
+"""Writes a command's folder, and touches only what texnets wrote there and nobody has changed.
 
-A record in the folder gives each file's hash, for each format that was exported into it.
+A record in the folder gives each file's hash, for each export format and each prepared material.
 """
 
 from __future__ import annotations
@@ -39,10 +39,11 @@ def write_files(
     *,
     force: bool = False,
     inputs: Iterable[Path | None] = (),
+    writer: str = "export",
 ) -> list[Path]:
     """Writes `contents`, all or none, and returns their paths and then the record's.
 
-    A file that someone changed is kept if the export has nothing new for it, as with a material's
+    A file that someone changed is kept if there is nothing new for it, as with a material's
     settings. Otherwise it is refused, as is any other file in the way, unless `force` is set.
     """
     sources = [path for path in inputs if path]
@@ -69,7 +70,7 @@ def write_files(
             del writes[name]
             kept.append(name)
         else:
-            raise _in_the_way(folder / name, others, name in before)
+            raise _in_the_way(folder / name, others, name in before, writer)
     needed = {name for files in (after, *record.values()) for name in files}
     stale = [name for name in before if name not in needed and found.get(name) == before[name]]
 
@@ -103,13 +104,13 @@ def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def _in_the_way(path: Path, formats: list[str], is_ours: bool) -> TexnetsError:
+def _in_the_way(path: Path, formats: list[str], is_ours: bool, writer: str) -> TexnetsError:
     if formats:
         cause = f"belongs to the {formats[0]} export there, which needs it as it is"
     elif is_ours:
-        cause = "may have been changed since it was exported"
+        cause = "may have been changed since texnets wrote it"
     else:
-        cause = "is there already, and no export wrote it"
+        cause = f"is there already, and no {writer} wrote it"
     return TexnetsError(f"{path} {cause}. Use a new folder, or add --force to replace it.")
 
 
