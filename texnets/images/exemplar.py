@@ -16,10 +16,11 @@ from texnets.images import prepare
 from texnets.images.codecs.decode import decode
 from texnets.images.guides import picked, read_guide
 from texnets.images.layout import Layout
-from texnets.images.masks import read_mask
+from texnets.images.masks import as_mask, read_mask
 from texnets.images.materials.roles import Overrides, as_lone_image, describe
 from texnets.images.materials.sources import FileSet, gather, open_files
 from texnets.images.materials.unify import simplify, unify
+from texnets.images.materials.vocabulary import USABLE
 from texnets.images.raster import Raster, to_float
 
 if TYPE_CHECKING:
@@ -99,6 +100,7 @@ def read_exemplars(
     `rare` is a mask (one for all, or one each) whose white marks landmarks to show seldom.
 
     The steps are mask (white = use; one for all, or one each), crop, resize, even lighting.
+    A material's NAME_Usable is a mask too, and only what both allow is used.
     Files' redundant channels (opaque alpha, grey saved as RGB) are left out of the pixels and
     noted in the layout, so that writing restores them.
     """
@@ -147,12 +149,21 @@ def _open(source: ImageInput, overrides: Overrides) -> _Draft:
         return _Draft([raster], "array" if isinstance(source, np.ndarray) else "image")
     opened = open_files(source, overrides)
     taken_for: dict[str, str] = {}
+    maps, usable = [], None
     for file, raster in opened.maps:
+        if (raster.layout.suffix.lower(), raster.layout.kind) == (USABLE, "data"):
+            usable = as_mask(raster) >= 0.5
+            taken_for[file] = f"mask: {usable.mean():.0%} is used"
+            continue
+        maps.append(raster)
         words = describe(raster.layout)
         taken_for[file] = f"{taken_for[file]}; {words} in blue" if file in taken_for else words
     # The name goes into models and reports, which cannot hold the bytes of a legacy encoding.
     name = re.sub("[\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", opened.name)
-    return _Draft([raster for _, raster in opened.maps], name, opened.files, taken_for=taken_for)
+    if not maps:
+        raise TexnetsError(f"{source} holds a mask but no map. Put the photo beside it.")
+    draft = _Draft(maps, name, opened.files, taken_for=taken_for)
+    return draft if usable is None else _with_mask(draft, usable)
 
 
 def _masked(draft: _Draft, source: ImageInput | None) -> _Draft:

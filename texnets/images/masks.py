@@ -24,6 +24,10 @@ def read_mask(source: object, width: int | None = None, height: int | None = Non
             f"{name} is {raster.size[0]}x{raster.size[1]} but its image is {width}x{height}. "
             "Make them the same size."
         )
+    return as_mask(raster)
+
+
+def as_mask(raster: Raster) -> np.ndarray:
     planes, colours = np.moveaxis(raster.values, -1, 0), raster.layout.colours
     # The brightest channel, so that a stroke of pure red counts in full.
     brightness = _unit(functools.reduce(np.maximum, planes[:colours]))

@@ -57,13 +57,16 @@ _LETTERS |= {"e": "emission", "s": "specular", "g": "gloss", "c": "colour"}
 COLOUR_OR = {"d": "height", "a": "data", "b": "height"}
 """Letters that mean the colour (diffuse, albedo, base), or this if another map is the colour."""
 
+USABLE = "usable"
+"""Names the mask that `prepare` writes, which is read with a material but is none of its maps."""
+
 _LAYER = (
     r"(clear)?coat|sheen|fuzz|detail|subsurface|sss|scatter(ing)?|transmissi(on|ve)|translucen(cy|t)"
     r"|anisotrop(y|ic)|bent|world(space)?|object(space)?|vector"
 )
 _OTHER = (
     r"cavity|cav|curv(ature)?|thickness|position|(material|mat|colou?r)?id|(specular)?ior|flow"
-    r"|refraction|roughao|(brush|paint|edge|dirt|wear)?masks|packed"
+    rf"|refraction|roughao|(brush|paint|edge|dirt|wear)?masks|packed|{USABLE}"
 )
 _ASPECT = r"level|angle|rotation|strength|weight|amount|radius|tint"
 _EVERYDAY = (
