@@ -18,7 +18,8 @@ from texnets.config.parts import built
 from texnets.config.schema import MethodConfig, settings_of
 from texnets.core.noise import pick_seed
 from texnets.core.sample_job import SampleJob, checked_window
-from texnets.core.sample_options import SampleKeywords, SampleOptions
+from texnets.core.sample_keywords import SampleKeywords
+from texnets.core.sample_options import SampleOptions
 from texnets.errors import TexnetsError, logger, naming_missing_packages
 from texnets.files import check_writable
 from texnets.patchmap.config import MapConfig
@@ -138,7 +139,7 @@ def synthesise(
         raise TexnetsError(f"{method} makes no map. Leave out --map, or use {_MAP_METHOD}.")
     pictures = images.read_exemplars(exemplars)
     layout = pictures[0].layout
-    if sample_options.need_a_map or coordinates is not None or pictures[0].guide is not None:
+    if sample_options.asked or coordinates is not None or pictures[0].guide is not None:
         refuse_without_map(method, resolved)
     _check_memory(width, height, layout.channels, 2 if entry.trains else _WORKING_COPIES)
     inputs = [

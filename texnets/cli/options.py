@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import inspect
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from texnets.core.sample_keywords import DECLARED, SampleKeywords
 from texnets.errors import TexnetsError, logger
 
 if TYPE_CHECKING:
@@ -51,27 +53,25 @@ Origin = Annotated[str, Option(metavar="X,Y", help="The top left corner on the e
 ExemplarGuide = Annotated[
     list[Path] | None, Option(help="What is where in the exemplar: labels, or a smooth ramp.")
 ]
-Guide = Annotated[Path | None, Option(help="What is wanted where: labels, a ramp or a painting.")]
-GuideStrength = Annotated[float | None, Option(help="How closely to follow the guide, 0 to 1.")]
-Blend = Annotated[
-    list[str] | None, Option(metavar="MODEL", help="A model to lay on top. Repeat for more layers.")
-]
-BlendMask = Annotated[list[Path] | None, Option(help="For each --blend: white is that model.")]
-Softness = Annotated[
-    list[float] | None,
-    Option(help="Of a blend's edge, 0 to 1. Default: 0.15 between height maps, else 0."),
-]
-HeightOffset = Annotated[list[float] | None, Option(help="Raise a blended layer: -1 to 1.")]
-LayerScale = Annotated[list[float] | None, Option(help="Enlarge a blended layer: 0.25 to 8.")]
-Variation = Annotated[
-    float | None,
-    Option(help="Slow variation of tone, 0 to 4. Default: 1, the exemplar's own."),
-]
+Variation = Annotated[float | None, Option(help=DECLARED["variation"].help)]
 Coordinates = Annotated[
     Path | None, Option(metavar="MAP.exr", help="Also write where each pixel came from.")
 ]
 
 DEFAULT_SIZE = "1024x1024"
+
+
+def with_sample_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command that ends in `**steering` a flag for each of `SampleKeywords`."""
+    *own, _ = inspect.signature(command, eval_str=True).parameters.values()
+    for key, one in DECLARED.items():
+        flag: Any = Annotated[one.typed | None, Option(help=one.help, metavar=one.metavar)]
+        own.append(
+            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+        )
+    command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+    command.__annotations__ = {one.name: one.annotation for one in own}
+    return command
 
 
 def parse_size(text: str) -> tuple[int, int]:
@@ -90,12 +90,12 @@ def parse_size(text: str) -> tuple[int, int]:
 
 
 def size_or_default(
-    text: str | None, default: str, picture: object
+    text: str | None, default: str, steering: SampleKeywords
 ) -> tuple[int, int] | tuple[None, None]:
     """None, where a guide or a mask gives the size."""
-    return (
-        (None, None) if text is None and picture else parse_size(default if text is None else text)
-    )
+    if text is None and (steering.get("guide") or steering.get("mask")):
+        return None, None
+    return parse_size(default if text is None else text)
 
 
 def parse_origin(text: str) -> tuple[int, int]:

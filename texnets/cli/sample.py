@@ -5,15 +5,17 @@ from __future__ import annotations
 import functools
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 from typer import Argument, Option
 
 from texnets.cli import options as opt
+from texnets.core.sample_keywords import SampleKeywords
 from texnets.errors import TexnetsError, logger
 from texnets.resources import find_model
 
 
+@opt.with_sample_options
 def sample(
     model: Annotated[
         list[str],
@@ -42,15 +44,7 @@ def sample(
         Option(help="fast, photo, or baked: what engines draw. Default: photo, if it is held."),
     ] = None,
     seed: opt.Seed = None,
-    guide: opt.Guide = None,
-    guide_strength: opt.GuideStrength = None,
-    blend: opt.Blend = None,
-    mask: opt.BlendMask = None,
-    softness: opt.Softness = None,
-    height_offset: opt.HeightOffset = None,
-    layer_scale: opt.LayerScale = None,
     coordinates: opt.Coordinates = None,
-    variation: opt.Variation = None,
     maps: Annotated[
         list[str] | None, Option(metavar="A,B", help="Write only these, as in colour,normal,ORM.")
     ] = None,
@@ -67,23 +61,18 @@ def sample(
     format: Annotated[
         str | None, Option(help="With -o DIR/: png (the default), exr, tif, tga, jpg...")
     ] = None,
+    **steering: Unpack[SampleKeywords],
 ) -> None:
     """Write a window of a model's endless texture."""
     from texnets.api.sample_each import for_each_model
     from texnets.core.model import Model, load
     from texnets.core.noise import WORD, pick_seed
     from texnets.core.sample_job import SampleJob
-    from texnets.core.sample_options import SampleKeywords, SampleOptions
+    from texnets.core.sample_options import SampleOptions
     from texnets.images import output_file
     from texnets.images.choices import FileChoices
 
-    width, height = opt.size_or_default(size, opt.DEFAULT_SIZE, guide or mask)
-    steering = SampleKeywords(
-        guide=guide, guide_strength=guide_strength, blend=blend, mask=mask, variation=variation
-    )
-    steering |= SampleKeywords(
-        softness=softness, height_offset=height_offset, layer_scale=layer_scale
-    )
+    width, height = opt.size_or_default(size, opt.DEFAULT_SIZE, steering)
     choices, name = FileChoices(maps or None, pack or None, normals, height_bits), model[0]
     given = {**steering, **choices._asdict()}
     if len(model) == 1 and _is_export(name):

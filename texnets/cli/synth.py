@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 from typer import Argument, Option
 
@@ -15,12 +15,14 @@ from texnets.config.defaults import (
     DEFAULT_PRESET,
     DEFAULT_SYNTH_METHOD,
 )
+from texnets.core.sample_keywords import SampleKeywords
 from texnets.errors import TexnetsError
 
 _SIZE = "512x512"
 _LogDir = Annotated[Path | None, Option(help="A folder for TensorBoard logs.")]
 
 
+@opt.with_sample_options
 def synth(
     arguments: opt.Exemplars,
     output: opt.Output,
@@ -39,13 +41,6 @@ def synth(
     crop: opt.Crop = None,
     even_lighting: opt.EvenLighting = False,
     exemplar_guide: opt.ExemplarGuide = None,
-    guide: opt.Guide = None,
-    guide_strength: opt.GuideStrength = None,
-    blend: opt.Blend = None,
-    mask: opt.BlendMask = None,
-    softness: opt.Softness = None,
-    height_offset: opt.HeightOffset = None,
-    layer_scale: opt.LayerScale = None,
     origin: opt.Origin = "0,0",
     coordinates: opt.Coordinates = None,
     map_file: Annotated[
@@ -53,12 +48,13 @@ def synth(
     ] = None,
     log_dir: _LogDir = None,
     device: opt.Device = DEFAULT_DEVICE,
+    **steering: Unpack[SampleKeywords],
 ) -> None:
     """Make one picture of a texture, by any method."""
     from texnets.api.synth import synthesise
 
     paths, overrides = opt.split_overrides(arguments)
-    width, height = opt.size_or_default(size, _SIZE, guide or mask)
+    width, height = opt.size_or_default(size, _SIZE, steering)
     exemplars = opt.read_and_report(
         paths,
         mask=opt.one_or_each(exemplar_mask),
@@ -85,13 +81,7 @@ def synth(
         map_file=map_file,
         origin=opt.parse_origin(origin),
         coordinates=coordinates,
-        guide=guide,
-        guide_strength=guide_strength,
-        blend=blend,
-        mask=mask,
-        softness=softness,
-        height_offset=height_offset,
-        layer_scale=layer_scale,
+        **steering,
     )
 
 

@@ -54,6 +54,10 @@ def refusing_damage(path: Path, kind: str) -> Iterator[None]:
 
 
 def read_archive(path: Path, kind: str) -> Packed:
+    return read_with_version(path, kind)[0]
+
+
+def read_with_version(path: Path, kind: str) -> tuple[Packed, int]:
     if not path.is_file():
         problem = "is not a file" if path.exists() else "does not exist"
         raise TexnetsError(f"The {kind} {path} {problem}. Check the path.")
@@ -69,7 +73,7 @@ def read_archive(path: Path, kind: str) -> Packed:
             raise TexnetsError(f"Cannot read {path}: {error}. Check its permissions.") from error
         if checksum(header["spec"], arrays) != header["sha256"]:
             raise ValueError("its checksum is wrong, so it was altered")
-        return Packed(header["spec"], arrays)
+        return Packed(header["spec"], arrays), header["format"]
 
 
 def _check_header(path: Path, kind: str, header: Any) -> None:

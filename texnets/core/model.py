@@ -6,22 +6,21 @@ import os
 import pkgutil
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack, cast
+from typing import Any, Unpack
 
 import numpy as np
 
+from texnets import kinds
 from texnets.core import archive
+from texnets.core.quality import qualities_of
 from texnets.core.sample_job import SampleJob
-from texnets.core.sample_options import SampleKeywords, SampleOptions
-from texnets.core.source import Packed, Source, unpack_source
+from texnets.core.sample_keywords import SampleKeywords
+from texnets.core.sample_options import SampleOptions
+from texnets.core.source import Packed, Part, Source, unpack_source
 from texnets.errors import TexnetsError
 from texnets.images import Layout
 from texnets.images.choices import FileChoices, Names
 from texnets.resources import find_model
-
-if TYPE_CHECKING:
-    from texnets.legacy.passes.finish import Finish
-    from texnets.patchmap.runtime.source import IndirectionMap
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,12 +31,14 @@ class Model:
     layout: Layout
     record: dict[str, Any] = field(default_factory=dict)
     """How it was made: method, preset, resolved config, seed, steps and library versions."""
-    finish: Finish | None = None
+    finish: Part | None = None
     """The `photo` quality of a model of format 1."""
     origin_file: Path | None = None
     """The file that it was read from, which no output may overwrite."""
-    photo: IndirectionMap | None = None
+    photo: Source | None = None
     """The `photo` quality. In a model that has no other, this is also the source."""
+    format_version: int = archive.FORMAT_VERSION
+    """Of the file that it was read from."""
 
     def __post_init__(self) -> None:
         if self.source.kind == "map":
@@ -47,13 +48,9 @@ class Model:
         return f"<texnets.Model {self.record.get('method')}, {self.layout.describe()}>"
 
     @property
-    def sources(self) -> dict[str, Source | Finish]:
+    def sources(self) -> dict[str, Part]:
         """What draws each quality that it holds, the best last."""
-        slots = {
-            "fast": None if self.source is self.photo else self.source,
-            "photo": self.photo or self.finish,
-        }
-        return {quality: source for quality, source in slots.items() if source}
+        return {name: one.source for name, one in qualities_of(self).items() if one.is_stored}
 
     @property
     def qualities(self) -> tuple[str, ...]:
@@ -155,7 +152,7 @@ class Model:
         """What `texnets info --json` prints."""
         return {
             **self.record,
-            "format_version": archive.FORMAT_VERSION,
+            "format_version": self.format_version,
             "channels": self.layout.channels,
             "layout": self.layout.describe(),
             "qualities": list(self.qualities),
@@ -182,7 +179,7 @@ class Model:
 def load(path: str | os.PathLike[str]) -> Model:
     """Opens a model file, or one of the ready models by its name. Runs no code from the file."""
     file = find_model(path)
-    spec, arrays = archive.read_archive(file, "model")
+    (spec, arrays), version = archive.read_with_version(file, "model")
 
     def part(name: str) -> Packed:
         prefix = f"{name}."
@@ -195,11 +192,10 @@ def load(path: str | os.PathLike[str]) -> Model:
         if source.channels != layout.channels:
             raise ValueError(f"it makes {source.channels} channels but names {layout.channels}")
         finish = photo = None
-        if "finish" in spec:  # format 1's photo
-            passes = pkgutil.resolve_name("texnets.legacy.passes.finish:Finish")
-            finish = passes.unpack(part("finish"), source)
+        if "finish" in spec:
+            finish = pkgutil.resolve_name(kinds.FINISH).unpack(part("finish"), source)
         if "photo" in spec:
-            photo = cast("IndirectionMap", unpack_source("map", part("photo")))
+            photo = unpack_source("map", part("photo"))
             if photo.channels != layout.channels:
                 raise ValueError(f"its map makes {photo.channels} channels, not {layout.channels}")
-        return Model(source, layout, dict(spec["record"]), finish, file, photo)
+        return Model(source, layout, dict(spec["record"]), finish, file, photo, version)

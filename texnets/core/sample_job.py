@@ -2,47 +2,33 @@
 
 from __future__ import annotations
 
-import math
 import os
-import pkgutil
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from texnets import images
 from texnets.core import blocks
 from texnets.core.noise import pick_seed
+from texnets.core.quality import Readers, qualities_of, quality_named
 from texnets.core.request import Request
 from texnets.core.resample import nearest_period, stretched
+from texnets.core.sample_keywords import DECLARED, Declared
 from texnets.core.sample_options import SampleOptions
 from texnets.core.terraces import without_terraces
-from texnets.core.window import Period, Reader, Window
-from texnets.errors import TexnetsError, notice, suggest
+from texnets.core.window import Reader, Window
+from texnets.errors import TexnetsError, notice
 from texnets.images import Layout, MapLayout
 from texnets.images.choices import FileChoices, is_height
 from texnets.images.materials.merge import Merged
 
 if TYPE_CHECKING:
     from texnets.core.model import Model
-    from texnets.patchmap.baked.source import BakedMap
-    from texnets.patchmap.runtime.source import IndirectionMap
 
-QUALITIES = ("fast", "photo")
-"""Those that a model can hold."""
-BAKED = "baked"
-"""The quality that is made from `photo`, for real time."""
 MAX_ORIGIN = 1 << 48
-_WIDE_BLOCK = 512
-_PHOTO_READERS = "texnets.patchmap.runtime.sampling:readers"
-_BAKED_MAP = "texnets.patchmap.baked.source:BakedMap"
-"""Named, as the kinds of source are, since the features build on the core."""
-
-
-class _Readers(NamedTuple):
-    pixels: Reader
-    coordinates: Reader | None = None
+_TASKS = DECLARED | {"coordinates": Declared(Path, "", task="give coordinates")}
 
 
 class SampleJob:
@@ -59,19 +45,14 @@ class SampleJob:
         sample_options: SampleOptions,
         choices: FileChoices | None = None,
     ) -> None:
-        self._model, self._tile, self._quality = model, tile, _checked_quality(model, quality)
+        self._model, self._tile, self._quality = model, tile, quality_named(model, quality)
         self._options, self._merged = sample_options, None
-        if sample_options.guide is not None:
-            self._map_of(model, "be guided")
-        if self._quality == BAKED:
-            self._map_of(model, "be baked", BAKED)
-        if sample_options.variation is not None:
-            self._map_of(model, "take --variation", BAKED)
-        self._models = [model, *(overlay.model for overlay in sample_options.overlays)]
-        if sample_options.overlays:
-            for one in self._models:
-                self._map_of(one, "be blended")
-            self._merged = Merged(*(one.layout for one in self._models))
+        for option in sample_options.asked:
+            self._require(option, model)
+        if others := [overlay.model for overlay in sample_options.overlays]:
+            for other in others:
+                self._require("blend", other)
+            self._merged = Merged(model.layout, *(other.layout for other in others))
         self.layout = self._merged.layout if self._merged else model.layout
         self._files = (choices or FileChoices()).repacking(self.layout)
         self._window = checked_window(*sample_options.size(width, height), origin)
@@ -135,84 +116,54 @@ class SampleJob:
 
     @property
     def _coordinates_layout(self) -> Layout:
-        maps = [self._map_of(model, "give coordinates") for model in self._models]
-        channels = max(photo.coordinate_channels for photo in maps)
+        self._require("coordinates", self._model)
+        channels = self._quality.coordinate_channels(self._options)
         return Layout((MapLayout("data", channels=channels, dtype="float32"),))
 
     @property
     def _block_side(self) -> int:
-        """Wide blocks waste less on margins, if there are enough for all the cores."""
         share = self._window.width * self._window.height // blocks.thread_count()
-        enough = share >= _WIDE_BLOCK**2
-        shrinks = any((overlay.scale or 1) < 0.7 for overlay in self._options.overlays)
-        has_layout = self._quality == "fast" and getattr(self._model.source, "holds_sketch", False)
-        if has_layout and share >= (2 * _WIDE_BLOCK) ** 2 and not self._options.overlays:
-            return 2 * _WIDE_BLOCK  # a layout's margins are hundreds of pixels
-        is_wide = (enough or self._quality == "photo") and not shrinks
-        return _WIDE_BLOCK if is_wide else _WIDE_BLOCK // 2
+        return self._quality.block_side(share, self._options)
 
-    def _map_of(self, model: Model, task: str, *also: str) -> IndirectionMap:
-        """`also` names the qualities besides photo that can do the task."""
-        if model.photo is None:
+    def _require(self, option: str, model: Model) -> None:
+        declared = _TASKS[option]
+        able = [name for name, quality in qualities_of(model).items() if option in quality.takes]
+        if not able:
             name = f"The model {model.origin_file}" if model.origin_file else "This model"
             raise TexnetsError(
-                f"{name} has no indirection map, so it cannot {task}. "
-                "Train one from the photo with: texnets train PHOTO --method ot-map"
+                f"{name} {declared.lack}, so it cannot {declared.task}. "
+                f"Train one with: texnets train {declared.cure}"
             )
-        if self._quality not in (able := ("photo", *also)):
-            raise TexnetsError(f"Only quality {' or '.join(able)} can {task}. Leave out --quality.")
-        return model.photo
+        if self._quality.name not in able:
+            cure = (
+                "Leave out --quality" if model.qualities[-1] in able else f"Add --quality {able[0]}"
+            )
+            raise TexnetsError(f"Only quality {' or '.join(able)} can {declared.task}. {cure}.")
 
-    def _readers(self, seed: int | None) -> _Readers:
-        model, seed = self._model, pick_seed(seed)
-        maps = [one.photo for one in self._models if one.photo and self._quality == "photo"]
-        baked = [pkgutil.resolve_name(_BAKED_MAP)(model)] if self._quality == BAKED else []
-        drawn: list[IndirectionMap | BakedMap] = [*maps, *baked]
-        period, size = self._period(drawn), (self._window.width, self._window.height)
-        variation = self._options.variation
-        request = Request(seed, period, variation=1.0 if variation is None else variation)
-        if maps:
-            read, locate = pkgutil.resolve_name(_PHOTO_READERS)(
-                self._models, request, self._window, self._options, self._merged
-            )
-        elif baked:
-            read, locate = baked[0].reader(request), None
+    def _readers(self, seed: int | None) -> Readers:
+        seed = pick_seed(seed)
+        if self._tile:
+            read, locate = self._tile_readers(seed)
         else:
-            read, locate = model.sources[self._quality].reader(request), None
-        if period and period != size:
-            read = stretched(read, period, size, nearest=any(photo.hard for photo in drawn))
-            locate = locate and stretched(locate, period, size, nearest=True)
-        return _Readers(lambda block: self.layout.clip(read(block)), locate)
+            read, locate = self._quality.readers(Request(seed), self._window, self._options)
+        return Readers(lambda block: self.layout.clip(read(block)), locate)
 
-    def _period(self, maps: list[IndirectionMap | BakedMap]) -> Period:
-        if not self._tile:
-            return None
-        stride = math.lcm(*(photo.stride for photo in maps)) if maps else self._model.source.stride
-        least = max((photo.least_period for photo in maps), default=1)
-        width, height = self._window[2:]
+    def _tile_readers(self, seed: int) -> Readers:
+        stride, least, hard = self._quality.tile_grid(self._options)
+        x, y, width, height = self._window
         period = nearest_period(width, stride, least), nearest_period(height, stride, least)
-        if period != (width, height):
-            notice(
-                f"This model's tiles are multiples of {stride} pixels a side, so {width}x{height} "
-                f"is resampled from {period[0]}x{period[1]}."
-            )
-        return period
-
-
-def _checked_quality(model: Model, quality: str | None) -> str:
-    if quality is None:
-        return model.qualities[-1]
-    if quality not in (known := (*QUALITIES, BAKED)):
-        raise TexnetsError(f"Unknown quality {quality!r}. {suggest(str(quality), known)}")
-    if quality not in (*model.qualities, BAKED):
-        cure = (
-            "--method ot-net" if quality == "fast" else "--method ot-map, or without --network-only"
+        window = Window(x * period[0] // width, y * period[1] // height, *period)
+        if period == (size := (width, height)):
+            return self._quality.readers(Request(seed, period), window, self._options)
+        notice(
+            f"This model's tiles are multiples of {stride} pixels a side, so {width}x{height} "
+            f"is resampled from {period[0]}x{period[1]}."
         )
-        raise TexnetsError(
-            f"This model has no {quality} quality. Use quality {model.qualities[0]}, "
-            f"or train one with {cure}."
+        read, locate = self._quality.readers(Request(seed, period), window, self._options)
+        return Readers(
+            stretched(read, period, size, nearest=hard),
+            locate and stretched(locate, period, size, nearest=True),
         )
-    return quality
 
 
 def checked_window(width: int | None, height: int | None, origin: tuple[int, int]) -> Window:

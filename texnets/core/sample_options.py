@@ -1,40 +1,22 @@
-"""The options that say what goes where in a sample."""
+"""The options of a sample, checked and with their files read."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from texnets import images
 from texnets.config.defaults import DEFAULT_STRENGTH
+from texnets.core.sample_keywords import DECLARED, SampleKeywords
 from texnets.errors import TexnetsError
 from texnets.images.guides import read_sized_guide
 
 if TYPE_CHECKING:
     from texnets.core.model import Model
-
-    ModelSource: TypeAlias = Model | str | os.PathLike[str]
-
-MOST_VARIATION = 4
-_LAYER_RANGES = {"softness": (0, 1), "height_offset": (-1, 1), "layer_scale": (0.25, 8)}
-
-
-class SampleKeywords(TypedDict, total=False):
-    """As the user gives them."""
-
-    guide: images.ImageInput | None
-    guide_strength: float | None
-    blend: ModelSource | Sequence[ModelSource] | None
-    mask: images.ImageInput | Sequence[images.ImageInput] | None
-    softness: float | Sequence[float | None] | None
-    height_offset: float | Sequence[float | None] | None
-    layer_scale: float | Sequence[float | None] | None
-    variation: float | None
 
 
 class Overlay(NamedTuple):
@@ -48,41 +30,44 @@ class Overlay(NamedTuple):
 
 
 class SampleOptions(NamedTuple):
-    """Those options, checked and with their files read."""
-
+    given: SampleKeywords
     guide: np.ndarray | None
     strength: float
     overlays: list[Overlay]
     files: list[Path]
-    variation: float | None
+    variation: float
     own_size: tuple[int, int] | None
     """Of the guide, or else of the first mask."""
 
     @classmethod
     def read(cls, steering: SampleKeywords) -> SampleOptions:
-        if unknown := sorted(set(steering) - set(SampleKeywords.__annotations__)):
+        if unknown := sorted(set(steering) - set(DECLARED)):
             raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
         source, strength = steering.get("guide"), steering.get("guide_strength")
         if strength is not None and source is None:
             raise TexnetsError("A guide strength is given, but no guide. Add --guide PICTURE.")
-        strength = _within("guide strength", strength, 0, 1)
+        strength = checked("guide_strength", strength)
         overlays = _overlays(steering)
         guide, size = (None, None) if source is None else read_sized_guide(source)
         if overlays and not size:
             size = overlays[0].mask.shape[1], len(overlays[0].mask)
         files = source, *_listed(steering.get("mask")), *(o.model.origin_file for o in overlays)
+        variation = checked_variation(steering.get("variation"))
         return cls(
+            steering,
             guide,
             DEFAULT_STRENGTH if strength is None else strength,
             overlays,
             [Path(file) for file in files if isinstance(file, str | os.PathLike)],
-            checked_variation(steering.get("variation")),
+            1.0 if variation is None else variation,
             size,
         )
 
     @property
-    def need_a_map(self) -> bool:
-        return self.guide is not None or bool(self.overlays) or self.variation is not None
+    def asked(self) -> list[str]:
+        """The options that are given, of those that only some qualities take."""
+        given = [key for key, value in self.given.items() if _listed(value)]
+        return [key for key in DECLARED if key in given and DECLARED[key].task]
 
     def size(self, width: int | None, height: int | None) -> tuple[int | None, int | None]:
         """The given size; if none is, the guide's or else the mask's."""
@@ -91,13 +76,15 @@ class SampleOptions(NamedTuple):
 
 
 def checked_variation(value: object) -> float | None:
-    return _within("variation", value, 0, MOST_VARIATION)
+    return checked("variation", value)
 
 
-def _within(name: str, value: object, low: float, high: float) -> float | None:
+def checked(key: str, value: object) -> float | None:
     if value is None:
         return None
+    low, high = DECLARED[key].limits
     if not (isinstance(value, Real) and low <= float(value) <= high):
+        name = key.replace("_", " ")
         raise TexnetsError(f"The {name} is {value!r}; it must be from {low} to {high}.")
     return float(value)
 
@@ -116,14 +103,14 @@ def _overlays(steering: SampleKeywords) -> list[Overlay]:
             "Give one --mask for each --blend."
         )
     settings = []
-    for key, limits in _LAYER_RANGES.items():
+    for key in ("softness", "height_offset", "layer_scale"):
         values, flag = _listed(steering.get(key)), f"--{key.replace('_', '-')}"
         if values and not models:
             raise TexnetsError(f"{flag} is for a blend. Add --blend MODEL --mask PICTURE.")
         if len(values) not in (0, 1, len(models)):
             raise TexnetsError(f"Give {flag} once for all the layers, or once for each --blend.")
-        checked = [_within(key.replace("_", " "), value, *limits) for value in values or [None]]
-        settings.append(checked * (len(models) // len(checked)))
+        numbers = [checked(key, value) for value in values or [None]]
+        settings.append(numbers * (len(models) // len(numbers)))
     return [
         Overlay(
             model if isinstance(model, Model) else load(model),

@@ -4,21 +4,17 @@ from __future__ import annotations
 
 import pkgutil
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from texnets import kinds
 from texnets.core.request import Request
 from texnets.core.window import Reader
 
-KINDS = {
-    "network": "texnets.neural.runtime.source:Network",
-    "onnx": "texnets.neural.runtime.onnx_source:OnnxNetwork",
-    "gaussian": "texnets.baselines.gaussian.runtime:GaussianField",
-    "texto": "texnets.baselines.texto.runtime:TextoField",
-    "map": "texnets.patchmap.runtime.source:IndirectionMap",
-}
-"""The only classes that a model file can name."""
+if TYPE_CHECKING:
+    from texnets.core.model import Model
+    from texnets.core.quality import Quality
 
 
 class Packed(NamedTuple):
@@ -28,7 +24,15 @@ class Packed(NamedTuple):
     arrays: dict[str, np.ndarray]
 
 
-class Source(Protocol):
+class Part(Protocol):
+    """What a model stores, and draws with."""
+
+    def qualities(self, model: Model) -> list[Quality]: ...
+
+    def pack(self) -> Packed: ...
+
+
+class Source(Part, Protocol):
     """A texture as a function of seed and position."""
 
     kind: ClassVar[str]
@@ -47,17 +51,15 @@ class Source(Protocol):
     def describe(self) -> dict[str, Any]:
         """A few facts for `texnets info`."""
 
-    def pack(self) -> Packed: ...
-
     @classmethod
     def unpack(cls, packed: Packed) -> Self:
         """Checks every value: it may be a stranger's. Raises ValueError, KeyError or TypeError."""
 
 
 def unpack_source(kind: str, packed: Packed) -> Source:
-    if kind not in KINDS:
+    if kind not in kinds.SOURCES:
         raise ValueError(f"it holds an unknown kind of generator, {kind!r}")
-    return pkgutil.resolve_name(KINDS[kind]).unpack(packed)
+    return pkgutil.resolve_name(kinds.SOURCES[kind]).unpack(packed)
 
 
 def whole(value: object, low: int, high: int) -> int:

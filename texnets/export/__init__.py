@@ -26,7 +26,6 @@ class Format(NamedTuple):
     """Those that it can give, the default first."""
 
 
-QUALITIES = ("fast", "photo", "baked")
 ENGINES = ("godot", "blender", "three", "unity", "unreal")
 FORMATS = {
     **dict.fromkeys(ENGINES, Format(None, "engines.writing:export", ("baked",))),
@@ -128,24 +127,19 @@ def export_model(
 
 def chosen_quality(model: Model, format: str, asked: str | None) -> str:
     """The quality to export. Refuses a model that the format cannot serve."""
+    from texnets.core.quality import check_quality_name, qualities_of
+
     offered, kind = FORMATS[format].qualities, model.source.kind
-    if asked not in (None, *QUALITIES):
-        raise TexnetsError(f"Unknown quality {asked!r}. {suggest(str(asked), QUALITIES)}")
+    check_quality_name(asked)
     wanted = {None: offered, "photo": ("photo", "baked")}.get(asked, (str(asked),))
     if not (wanted := tuple(quality for quality in wanted if quality in offered)):
         own = "baked" if asked == "photo" else asked
         able = ", ".join(name for name, entry in FORMATS.items() if own in entry.qualities)
         raise TexnetsError(f"The {format} format has no {asked} quality. These have: {able}.")
-    held = {
-        "baked": model.photo is not None,
-        # Only the way that maps of format 2 are grown has a twin in TorchScript.
-        "photo": model.photo is not None and model.photo.is_of_format_2,
-        "fast": kind == "network"
-        or (format == "torchscript" and kind != "map")
-        or format == kind == "onnx",
-    }
-    if found := next(filter(held.get, wanted), None):
-        return found
+    held = qualities_of(model)
+    for name in wanted:
+        if name in held and held[name].exports_as(format):
+            return name
     if "fast" not in wanted:
         older = " (its photo quality is of an older kind)" if model.finish else ""
         raise TexnetsError(

@@ -8,6 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from texnets.core.blocks import on_fixed_grid
+from texnets.core.model import Model
+from texnets.core.quality import Quality
 from texnets.core.request import Request
 from texnets.core.source import Packed, stored_array
 from texnets.core.spot_noise import NOISE_DEVIATION as NOISE_DEVIATION
@@ -63,6 +65,9 @@ class GaussianField:
     @property
     def stride(self) -> int:
         return 1
+
+    def qualities(self, model: Model) -> list[Quality]:
+        return [Quality(model, self)]
 
     def reader(self, request: Request) -> Reader:
         sums = spot_sums(self.spots, request, 0)

@@ -30,6 +30,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from texnets import kernels
 from texnets.baselines.gaussian.runtime import spot_sums, stored_by_channel, stored_spots, to_pixels
+from texnets.core.model import Model
+from texnets.core.quality import Quality
 from texnets.core.request import Request
 from texnets.core.source import Packed, stored_array, whole
 from texnets.core.window import Reader, Window
@@ -170,6 +172,9 @@ class TextoField:
             return field[window.within(window.aligned(stage.zoom))]
 
         return read
+
+    def qualities(self, model: Model) -> list[Quality]:
+        return [Quality(model, self)]
 
     def reader(self, request: Request) -> Reader:
         read = self.fields(request)

@@ -12,7 +12,10 @@ import numpy as np
 
 from texnets.core import noise
 from texnets.core.blocks import on_fixed_grid, one_blas_thread, thread_count
+from texnets.core.model import Model
+from texnets.core.quality import WIDE_BLOCK, Quality, Readers
 from texnets.core.request import Request
+from texnets.core.sample_options import SampleOptions
 from texnets.core.source import Packed, Source, stored_array, whole
 from texnets.core.window import Reader, Window
 from texnets.legacy.passes import pasting
@@ -24,6 +27,20 @@ from texnets.neural.runtime.source import BLOCK, Network
 
 _LIMITS = {"stride": 64, "pool": 64, "probes": 64, "inherited_cost": WHOLE_COST}
 _INDEX_ARRAYS = {"corners": np.int32, "potentials": np.int32, "cell_of": np.int16}
+
+
+class _FinishedQuality(Quality):
+    source: Finish
+    name = "photo"
+
+    def exports_as(self, format: str) -> bool:
+        return False
+
+    def block_side(self, share: int, options: SampleOptions) -> int:
+        return WIDE_BLOCK
+
+    def readers(self, request: Request, window: Window, options: SampleOptions) -> Readers:
+        return Readers(self.source.reader(request))
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +106,9 @@ class Finish:
             return matchers[number].match(pixels, waves, cells, before)
 
         return partial(match, len(matchers) - 1)
+
+    def qualities(self, model: Model) -> list[Quality]:
+        return [_FinishedQuality(model, self)]
 
     def reader(self, request: Request) -> Reader:
         period = request.period

@@ -8,13 +8,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from texnets.core.model import Model
 from texnets.core.noise import white_noise
+from texnets.core.quality import Quality
 from texnets.core.request import Request
 from texnets.core.source import Packed, stored_array, whole
 from texnets.core.window import Reader, Window
 from texnets.errors import TexnetsError
+from texnets.kernels.onnx_session import open_session
 from texnets.neural.runtime.operations import MAX_CHANNELS
-from texnets.neural.runtime.session import open_session
 from texnets.neural.runtime.source import read_in_blocks
 
 MAX_STRIDE_LEVEL = 8
@@ -27,6 +29,11 @@ def noise_inputs(
     """1xCxHxW for each level. `window` and `margin` are whole cells of every level."""
     covered = window.grown(margin)
     return [white_noise(request, at, n, covered.coarser(1 << at))[None] for at, n in levels.items()]
+
+
+class _OnnxQuality(Quality):
+    def exports_as(self, format: str) -> bool:
+        return format in ("onnx", "torchscript")
 
 
 class OnnxNetwork:
@@ -49,6 +56,9 @@ class OnnxNetwork:
     def feed(self, request: Request, window: Window) -> dict[str, np.ndarray]:
         noise = noise_inputs(self.levels, self.margin, request, window)
         return {f"noise_{level}": values for level, values in zip(self.levels, noise, strict=True)}
+
+    def qualities(self, model: Model) -> list[Quality]:
+        return [_OnnxQuality(model, self)]
 
     def reader(self, request: Request) -> Reader:
         def run(block: Window) -> np.ndarray:

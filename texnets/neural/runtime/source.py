@@ -8,14 +8,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from texnets.core.model import Model
+from texnets.core.quality import WIDE_BLOCK, Quality
 from texnets.core.request import Request
+from texnets.core.sample_options import SampleOptions
 from texnets.core.source import Packed, whole
 from texnets.core.window import Reader, Window
+from texnets.kernels.onnx_session import open_session
 from texnets.neural.runtime.compiled import Program, compile_graph
 from texnets.neural.runtime.graph import Graph
 from texnets.neural.runtime.onnx_graph import feed, to_onnx
 from texnets.neural.runtime.operations import OPERATIONS, Node, Softmax
-from texnets.neural.runtime.session import open_session
 
 BLOCK = 256
 """Pixels a side in one run of ONNX Runtime or torch: cheap margins, yet within the cache."""
@@ -34,6 +37,18 @@ def read_in_blocks(run: Callable[[Window], np.ndarray], stride: int, channels: i
         return pixels[window.within(outer)]
 
     return read
+
+
+class NetworkQuality(Quality):
+    source: Network
+
+    def exports_as(self, format: str) -> bool:
+        return True
+
+    def block_side(self, share: int, options: SampleOptions) -> int:
+        if self.source.holds_sketch and share >= (2 * WIDE_BLOCK) ** 2:
+            return 2 * WIDE_BLOCK  # a layout's margins are hundreds of pixels
+        return super().block_side(share, options)
 
 
 class Network:
@@ -66,6 +81,9 @@ class Network:
 
     def __getstate__(self) -> dict[str, Any]:
         return {"graph": self.graph}
+
+    def qualities(self, model: Model) -> list[Quality]:
+        return [NetworkQuality(model, self)]
 
     def reader(self, request: Request) -> Reader:
         """Windows are in cells of the graph's output; the request's period is in pixels."""

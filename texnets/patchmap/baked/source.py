@@ -6,38 +6,53 @@ import threading
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
+from texnets.core.quality import Quality, Readers, TileGrid
 from texnets.core.request import Request
-from texnets.core.window import Reader
+from texnets.core.sample_options import SampleOptions
+from texnets.core.window import Window
 from texnets.errors import TexnetsError
-from texnets.patchmap.baked.bake import bake, seeded
-from texnets.patchmap.baked.drawing import Drawer
 
 if TYPE_CHECKING:
     from texnets.core.model import Model
+    from texnets.patchmap.baked.drawing import Drawer
 
 _drawers: WeakKeyDictionary[Model, Drawer] = WeakKeyDictionary()
 _baking = threading.Lock()
 
 
-class BakedMap:
-    """Bakes the model, unless that has been done."""
+class BakedQuality(Quality):
+    """Every model with a map offers it, so the baking code is imported only on first use."""
 
-    def __init__(self, model: Model) -> None:
+    name = "baked"
+    is_stored = False
+    takes = ("variation",)
+
+    def exports_as(self, format: str) -> bool:
+        return True
+
+    @property
+    def _drawer(self) -> Drawer:
+        from texnets.patchmap.baked.bake import bake
+        from texnets.patchmap.baked.drawing import Drawer
+
         with _baking:
-            if model not in _drawers:
-                _drawers[model] = Drawer(bake(model))
-            self._drawer = _drawers[model]
-        self._recipe = recipe = self._drawer.baked.recipe
-        self.hard = recipe.hard
-        self.stride = self.least_period = recipe.tile_side
+            if self.model not in _drawers:
+                _drawers[self.model] = Drawer(bake(self.model))
+            return _drawers[self.model]
 
-    def reader(self, request: Request) -> Reader:
-        if request.period and request.variation not in (0, 1):
+    def tile_grid(self, options: SampleOptions) -> TileGrid:
+        recipe = self._drawer.baked.recipe
+        return TileGrid(recipe.tile_side, recipe.tile_side, recipe.hard)
+
+    def readers(self, request: Request, window: Window, options: SampleOptions) -> Readers:
+        from texnets.patchmap.baked.bake import seeded
+
+        if request.period and options.variation not in (0, 1):
             raise TexnetsError(
                 "A tile of quality baked has no slow variation. Leave out --variation, or use "
                 "quality photo."
             )
-        recipe = seeded(self._recipe, request.seed, request.variation)
+        recipe = seeded(self._drawer.baked.recipe, request.seed, options.variation)
         read = self._drawer.reader(recipe, request.period)
         # A tile may be resampled next, and the exported forms do that to finished pixels.
-        return (lambda window: recipe.layout.clip(read(window))) if request.period else read
+        return Readers((lambda block: recipe.layout.clip(read(block))) if request.period else read)

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache, partial
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from texnets.core.quality import Quality
 from texnets.core.request import Request
 from texnets.core.source import Packed, stored_array, whole
 from texnets.core.window import Period, Reader, Window
@@ -16,7 +17,7 @@ from texnets.errors import notice
 from texnets.patchmap.baked import tiles
 from texnets.patchmap.runtime.drawing import Normals
 from texnets.patchmap.runtime.growth import GrowthPlan
-from texnets.patchmap.runtime.guide import GuidedPlans
+from texnets.patchmap.runtime.guide import Guide, GuidedPlans
 from texnets.patchmap.runtime.objects import Objects
 from texnets.patchmap.runtime.painter import Painter, Placement
 from texnets.patchmap.runtime.pieces import PatchPlacer
@@ -25,8 +26,17 @@ from texnets.patchmap.runtime.recipe import Recipe
 from texnets.patchmap.runtime.tone import Tone
 from texnets.patchmap.runtime.turns import NAMES
 
+if TYPE_CHECKING:
+    from texnets.core.model import Model
+
 MOST_SCALE = 256
 _KEPT_PLANES = 2
+
+
+def map_of(model: Model) -> IndirectionMap:
+    """For a model that is known to hold one."""
+    assert isinstance(model.photo, IndirectionMap)
+    return model.photo
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,17 +137,25 @@ class IndirectionMap:
         """The last few planes keep their blocks, so a moving window pays only for what is new."""
         return lru_cache(_KEPT_PLANES)(partial(plane, self.recipe, self.plan))
 
-    def places(self, request: Request) -> Placement:
-        seed, guide = request.seed, request.guide
+    def qualities(self, model: Model) -> list[Quality]:
+        from texnets.patchmap.baked.source import BakedQuality
+        from texnets.patchmap.runtime.quality import PhotoQuality
+
+        return [PhotoQuality(model, self), BakedQuality(model, self)]
+
+    def places(
+        self, request: Request, variation: float = 1.0, guide: Guide | None = None
+    ) -> Placement:
+        seed = request.seed
         period = request.period and (request.period[0] // self.cell, request.period[1] // self.cell)
         guided = guide is not None and guide.strength > 0
-        if request.variation != 1 and (guided or not self.tone):
+        if variation != 1 and (guided or not self.tone):
             why = "A guide sets the tone" if guided else "This model has no tone field"
             notice(f"{why}, so the variation has no effect.")
         if guide and guided:
             plan = self._guided.plan(guide, wraps=period is not None)
             return Placement(plane(self.recipe, plan, seed, period))
-        tone = self.tone.reader(seed, period, request.variation) if self.tone else None
+        tone = self.tone.reader(seed, period, variation) if self.tone else None
         return Placement(self._plane(seed, period), tone)
 
     def reader(self, request: Request) -> Reader:

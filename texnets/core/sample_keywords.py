@@ -1,0 +1,72 @@
+"""The options that say what goes where in a sample, declared once for Python and the commands.
+
+A new one is an entry in each of the two tables here. A quality then lists it in `takes`, and finds
+its value in `SampleOptions.given`. This file imports no NumPy, since `--help` reads it.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypedDict
+
+if TYPE_CHECKING:
+    from texnets.core.model import Model
+    from texnets.images import ImageInput
+
+    ModelSource: TypeAlias = Model | str | os.PathLike[str]
+
+
+class SampleKeywords(TypedDict, total=False):
+    """As the user gives them."""
+
+    guide: ImageInput | None
+    guide_strength: float | None
+    blend: ModelSource | Sequence[ModelSource] | None
+    mask: ImageInput | Sequence[ImageInput] | None
+    softness: float | Sequence[float | None] | None
+    height_offset: float | Sequence[float | None] | None
+    layer_scale: float | Sequence[float | None] | None
+    variation: float | None
+
+
+class Declared(NamedTuple):
+    typed: Any
+    """Its type on the command line."""
+    help: str
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    metavar: str | None = None
+    task: str = ""
+    """What it asks of a quality, after "it cannot". Empty if it only tunes another option."""
+    lack: str = "has no indirection map"
+    """What is wrong with a model in which no quality takes it."""
+    cure: str = "PHOTO --method ot-map"
+    """The arguments of `texnets train` that make a model that does."""
+
+
+DECLARED = {
+    "guide": Declared(
+        Path, "What is wanted where: labels, a ramp or a painting.", task="be guided"
+    ),
+    "guide_strength": Declared(float, "How closely to follow the guide, 0 to 1.", (0, 1)),
+    "blend": Declared(
+        list[str],
+        "A model to lay on top. Repeat for more layers.",
+        metavar="MODEL",
+        task="be blended",
+    ),
+    "mask": Declared(list[Path], "For each --blend: white is that model."),
+    "softness": Declared(
+        list[float], "Of a blend's edge, 0 to 1. Default: 0.15 between height maps, else 0.", (0, 1)
+    ),
+    "height_offset": Declared(list[float], "Raise a blended layer: -1 to 1.", (-1, 1)),
+    "layer_scale": Declared(list[float], "Enlarge a blended layer: 0.25 to 8.", (0.25, 8)),
+    "variation": Declared(
+        float,
+        "Slow variation of tone, 0 to 4. Default: 1, the exemplar's own.",
+        (0, 4),
+        task="take --variation",
+    ),
+}
