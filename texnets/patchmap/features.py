@@ -5,14 +5,11 @@ Only the exemplar ever passes through a network: a sample's features are read th
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
-import torch.nn.functional as F
 from scipy import ndimage
-from torch import nn
 
 from texnets.analysis.axes import covariance, principal_axes
 from texnets.images import Layout
@@ -28,6 +25,9 @@ _RARE_SHARE = 0.1
 _STRIP = 1024
 _MOST_PIXELS = 1 << 17
 """From which principal axes are found."""
+
+Network = Callable[[np.ndarray], Sequence[np.ndarray]]
+"""From an HxWx3 picture to ResNet-18's second stage, and the first block of its third."""
 
 
 class Description(NamedTuple):
@@ -52,9 +52,9 @@ def _shares(rarity: np.ndarray) -> np.ndarray:
 
 
 def describe(
-    atlas: Atlas, layout: Layout, network: nn.Module | None, turns: Sequence[int], landmarks: float
+    atlas: Atlas, layout: Layout, network: Network | None, turns: Sequence[int], landmarks: float
 ) -> Description:
-    """`network` is a ResNet-18 of five blocks; without it, edge strengths stand in.
+    """Without a network, edge strengths stand in.
 
     The features say nothing of directions that `turns` would change.
     """
@@ -152,9 +152,8 @@ def _edge_strengths(colours: np.ndarray, turns: Sequence[int]) -> np.ndarray:
     return np.stack(planes, -1).astype(np.float32)
 
 
-@torch.no_grad()
 def _deep_features(
-    network: nn.Module, atlas: Atlas, layout: Layout, turns: Sequence[int]
+    network: Network, atlas: Atlas, layout: Layout, turns: Sequence[int]
 ) -> tuple[np.ndarray, np.ndarray]:
     """At every pixel, the leading axes of the second stage (a mean over turns) and the third."""
     height, width = atlas.usable.shape
@@ -168,9 +167,7 @@ def _deep_features(
         strips = []
         for top in range(0, len(picture) - 2 * _BORDER - 1, _STRIP):
             shown = turned_picture(picture[top : top + _STRIP + 2 * _BORDER + 1], turn).copy()
-            maps = network(torch.from_numpy(shown).permute(2, 0, 1)[None])[4:6]
-            own = [turned_picture(m[0].permute(1, 2, 0).numpy(), INVERSES[turn]) for m in maps]
-            strips.append(own)
+            strips.append([turned_picture(own, INVERSES[turn]) for own in network(shown)])
         return [
             np.concatenate(
                 [
@@ -187,12 +184,23 @@ def _deep_features(
 
     def at_pixels(values: np.ndarray, stride: int) -> np.ndarray:
         covered = ndimage.maximum_filter(np.pad(atlas.usable, margins), stride)[::stride, ::stride]
-        axes = torch.from_numpy(_on_axes(values, covered, CHANNELS)).permute(2, 0, 1)[None]
-        size = [(side - 1) * stride + 1 for side in values.shape[:2]]
-        enlarged = F.interpolate(axes, size, mode="bicubic", align_corners=True)[0].permute(1, 2, 0)
-        return enlarged[_BORDER : _BORDER + height, _BORDER : _BORDER + width].numpy()
+        values = _on_axes(values, covered, CHANNELS)
+        for length in (height, width):
+            values = _enlarged(values, stride, _BORDER + np.arange(length)).swapaxes(0, 1)
+        return values
 
     second, third = stages(0)
     for turn in (0, 3, 5, 6)[1:] if len(turns) == 8 else turns[1:]:
         second += stages(turn)[0]
     return at_pixels(second, 8), at_pixels(third, 16)
+
+
+def _enlarged(values: np.ndarray, stride: int, rows: np.ndarray) -> np.ndarray:
+    """These rows of a map that has one every `stride`, by Keys' cubic with a = -3/4."""
+    total = np.zeros((len(rows), *values.shape[1:]), np.float32)
+    for by in range(-1, 3):
+        away = abs(rows % stride / stride - by)
+        cubics = np.polyval([1.25, -2.25, 0, 1], away), np.polyval([-0.75, 3.75, -6, 3], away)
+        weights = np.where(away <= 1, *cubics).astype(np.float32)
+        total += weights[:, None, None] * values.take(rows // stride + by, 0, mode="clip")
+    return total

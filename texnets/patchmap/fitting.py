@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-import torch
 from scipy import ndimage
-from torch import Tensor, nn
 
 from texnets.core.noise import hash32
 from texnets.core.window import Window
 from texnets.errors import notice
-from texnets.features.resnet import ResNet18
-from texnets.features.weights import WeightsUnavailable
+from texnets.features.download import WeightsUnavailable
+from texnets.features.resnet_onnx import ResNetMaps
 from texnets.images import Exemplar
 from texnets.patchmap.atlas import Atlas, make_atlas
 from texnets.patchmap.colour_gradient import ColourGradient
@@ -25,7 +23,7 @@ from texnets.patchmap.design import (
     design_turns,
     find_lattice,
 )
-from texnets.patchmap.features import Description, describe, leading_axis
+from texnets.patchmap.features import Description, Network, describe, leading_axis
 from texnets.patchmap.joints import find_boards, find_firmness
 from texnets.patchmap.runtime.growth import BLOCK, GrowthPlan
 from texnets.patchmap.runtime.plane import plane
@@ -33,7 +31,7 @@ from texnets.patchmap.runtime.source import IndirectionMap
 from texnets.patchmap.runtime.source_table import UNIT
 from texnets.patchmap.slow import fit_tone, flattened
 from texnets.patchmap.symmetry import find_normals
-from texnets.transport.semidual import AscentState, ascend
+from texnets.transport.ascent import AscentState, ascend
 
 _STEP_SIZE = 0.1
 _COLOUR_WEIGHT = 20
@@ -86,12 +84,14 @@ class MapFit:
     Each cell of the exemplar has a potential, and a piece has the mean over its cells. A step grows
     a block, and raises the potentials of the regions and the colours that it used too little. The
     block's inside and its border each have their own potentials.
+
+    `result` serves after any step.
     """
 
     def __init__(self, exemplars: Sequence[Exemplar], config: MapConfig, seed: int) -> None:
         self._map, description, atlas = first_map(exemplars, config, seed)
         terms, self._seed, shares = self._map.recipe.terms, seed, description.shares
-        self._beyond = atlas.beyond
+        self._beyond, self._total_steps = atlas.beyond, config.steps
         self._colour_excess = ColourGradient(description.colours, atlas.usable, terms.cell, shares)
         self._inside = atlas.by_cell(atlas.usable) > 0
         # What the border cuts through is no whole object, so the border is due less use.
@@ -106,6 +106,7 @@ class MapFit:
         y, x = (np.minimum(at, BLOCK - 1 - at) for at in np.ogrid[:BLOCK, :BLOCK])
         border = (x < terms.pitch_x // 2) | (y < terms.pitch_y // 2)
         self._zones = [~border, border] if config.scatter else [border | True]
+        self.state = AscentState.at(np.zeros(len(self._zones) * self._inside.size, np.float32))
 
     def _nearby(self, values: np.ndarray) -> np.ndarray:
         """One block says little about one cell, so the gradient is smoothed over place."""
@@ -116,13 +117,19 @@ class MapFit:
         )
         return sums / (counts + 1e-6)
 
-    def start(self) -> AscentState:
-        return AscentState.at(torch.zeros(len(self._zones) * self._inside.size))
+    @property
+    def steps_done(self) -> int:
+        return self.state.steps
 
-    def step(self, state: AscentState) -> tuple[AscentState, float]:
-        """The next state, and the total variation between this block's use and the use due."""
-        recipe, inside = self.result(state.iterate).recipe, self._inside
-        seed = int(hash32(self._seed, 0, state.steps, 0, 0)[0])
+    def steps(self) -> Iterator[float]:
+        """Takes the steps that are left, and gives the loss of each."""
+        while self.steps_done < self._total_steps:
+            yield self.advance()
+
+    def advance(self) -> float:
+        """Takes a step, and gives the total variation between its block's use and the use due."""
+        recipe, inside = self.under(self.state.iterate).recipe, self._inside
+        seed = int(hash32(self._seed, 0, self.steps_done, 0, 0)[0])
         plan = GrowthPlan(self._map.placer, recipe.filling, [], 0, border_bias=recipe.border_bias)
         # A block that wraps needs one corner and two edges, where another needs four of each.
         places = plane(recipe, plan, seed, (BLOCK, BLOCK) if recipe.terms.scatter else None)
@@ -136,22 +143,26 @@ class MapFit:
             excess = surplus.clip(max=2) + _COLOUR_WEIGHT * self._colour_excess(use)
             excesses.append((excess - excess[inside].mean()) * inside)
             errors.append(abs(surplus)[inside].mean() / 2)
-        size = len(state.iterate)
-        taken = state.iterate.new_tensor((1 + np.ravel(excesses)) / size)
-        return ascend(state, taken, _STEP_SIZE * size), float(np.mean(errors))
+        size = len(self.state.iterate)
+        taken = ((1 + np.ravel(excesses)) / size).astype(np.float32)
+        self.state = ascend(self.state, taken, _STEP_SIZE * size)
+        return float(np.mean(errors))
 
-    def result(self, potentials: Tensor) -> IndirectionMap:
+    def result(self) -> IndirectionMap:
+        return self.under(self.state.average)
+
+    def under(self, potentials: np.ndarray) -> IndirectionMap:
         """Past the bound, the potentials would force the same few pieces whatever the fit."""
-        fields = potentials.float().cpu().numpy().reshape(-1, *self._inside.shape).clip(-1, 1)
+        fields = potentials.reshape(-1, *self._inside.shape).clip(-1, 1)
         own, *border = np.rint(fields * UNIT).astype(np.int32)
         return self._map.with_potentials(own, next(iter(border), None))
 
 
-def _network(config: MapConfig) -> nn.Module | None:
+def _network(config: MapConfig) -> Network | None:
     if config.features != "resnet18":
         return None
     try:
-        return ResNet18(blocks=5)
+        return ResNetMaps((4, 5))
     except WeightsUnavailable as error:
         notice(f"{error} The map matches colours and edges instead, a little less well.")
         return None

@@ -22,7 +22,7 @@ from texnets.patchmap.fitting import MapFit
 from texnets.patchmap.runtime.source import IndirectionMap
 from texnets.training.data import ExemplarDataModule
 from texnets.training.module import Metrics, ModelModule
-from texnets.transport.semidual import AscentState
+from texnets.transport.ascent import AscentState
 
 
 class OTMap(ModelModule[MapConfig]):
@@ -37,26 +37,29 @@ class OTMap(ModelModule[MapConfig]):
 
     def prepare(self, data: ExemplarDataModule) -> None:
         self._fit = MapFit(data.exemplars, self.config, self.seed)
-        start = self._fit.start()
-        self.register_buffer("iterate", start.iterate.clone())
-        self.register_buffer("average", start.average.clone())
+        for name in ("iterate", "average"):
+            self.register_buffer(name, torch.tensor(self._fit.state.iterate))
+        self.register_load_state_dict_post_hook(OTMap._resume)
 
     @property
     def total_steps(self) -> int:
         return self.config.steps
 
     def advance(self) -> Metrics:
-        state, error = self._fit.step(AscentState(self.iterate, self.average, self.steps_done))
-        self.iterate, self.average = state.iterate, state.average
-        return {"loss": error}
+        loss = self._fit.advance()
+        self.iterate, self.average = map(self.iterate.new_tensor, self._fit.state[:2])
+        return {"loss": loss}
 
     def snapshot(self) -> np.ndarray:
-        return self._fit.result(self.average).reader(Request(self.seed))(Window(0, 0, 256, 256))
+        return self._fit.result().reader(Request(self.seed))(Window(0, 0, 256, 256))
 
     def to_model(self) -> Model:
         _ = self.data  # refuses a module that has not been fitted
-        photo = self._fit.result(self.average)
+        photo = self._fit.result()
         return replace(self._model_of(photo), photo=photo)
+
+    def _resume(self, _: object) -> None:
+        self._fit.state = AscentState(_array(self.iterate), _array(self.average), self.steps_done)
 
 
 class PhotoPart(nn.Module):
@@ -81,20 +84,20 @@ class PhotoPart(nn.Module):
 
     def steps(self) -> Iterator[float]:
         """Fits the potentials, unless a checkpoint has brought them, and gives each step's loss."""
-        if self._fit is None or len(self.potentials):
-            return
-        state = self._fit.start()
-        for _ in range(self.config.steps):
-            state, error = self._fit.step(state)
-            yield error
-        self.potentials = state.average.to(self.potentials.device)
+        if self._fit and not len(self.potentials):
+            yield from self._fit.steps()
+            self.potentials = self.potentials.new_tensor(self._fit.state.average)
 
     def result(self) -> IndirectionMap | None:
         list(self.steps())  # a checkpoint of texnets 0.1.0 holds no potentials
-        return self._fit.result(self.potentials) if self._fit else None
+        return self._fit and self._fit.under(_array(self.potentials))
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
         """The potentials are absent or empty until the map is fitted."""
         stored = state.get(f"{prefix}potentials")
         if stored is not None and len(stored):
             self.potentials = stored.to(self.potentials).clone()
+
+
+def _array(potentials: Tensor) -> np.ndarray:
+    return potentials.float().cpu().numpy().copy()

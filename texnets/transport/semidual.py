@@ -22,6 +22,9 @@ import torch
 from torch import Tensor
 
 from texnets.errors import TexnetsError
+from texnets.transport.ascent import AscentState as AscentState
+from texnets.transport.ascent import ascend as ascend
+from texnets.transport.ascent import gradient
 from texnets.transport.search import Match, nearest
 
 
@@ -51,21 +54,6 @@ class AscentSettings:
             )
 
 
-class AscentState(NamedTuple):
-    """Where an ascent stands: the two sequences of Galerne's (8)."""
-
-    iterate: Tensor
-    """[m]: the potentials for the next step's search."""
-    average: Tensor
-    """[m]: the mean of the iterates so far, which is what converges."""
-    steps: int
-
-    @classmethod
-    def at(cls, potentials: Tensor) -> AscentState:
-        """The state before the first step."""
-        return cls(potentials, potentials, 0)
-
-
 class AscentResult(NamedTuple):
     """What `solve` found."""
 
@@ -73,7 +61,7 @@ class AscentResult(NamedTuple):
     """[m]: the averaged potentials."""
     marginal_error: float
     """Total variation, 0 to 1, between the targets' shares and their weights."""
-    state: AscentState
+    state: AscentState[Tensor]
     """The last state, from which `ascend` can go on."""
 
 
@@ -84,25 +72,16 @@ def shares(index: Tensor, m: int) -> Tensor:
 
 def marginal_error(taken: Tensor, weights: Tensor | None = None) -> Tensor:
     """Total variation between the shares taken, [m], and the weights (equal if absent)."""
-    return _gradient(taken, weights).abs().sum() / 2
-
-
-def ascend(
-    state: AscentState, taken: Tensor, step_size: float, weights: Tensor | None = None
-) -> AscentState:
-    """One step of Galerne's (8), given the shares that the targets took under `state.iterate`."""
-    k = state.steps + 1
-    iterate = state.iterate + step_size / math.sqrt(k) * _gradient(taken, weights)
-    return AscentState(iterate, state.average + (iterate - state.average) / k, k)
+    return gradient(taken, weights).abs().sum() / 2
 
 
 def climb(
-    state: AscentState,
+    state: AscentState[Tensor],
     shares_under: Callable[[Tensor], Tensor],
     steps: int,
     step_size: float,
     weights: Tensor | None = None,
-) -> AscentState:
+) -> AscentState[Tensor]:
     """The dual ascent. Methods differ only in `shares_under`, which is called once a step.
 
     It is given the potentials, [m], matches a batch of points under them, and returns the share of
@@ -188,10 +167,6 @@ def transport_cost(
     distance = (points.to(precise) - targets[index]).square().sum(dim=1)
     level = potentials.mean() if weights is None else (weights * potentials).sum()
     return (distance - potentials[index]).mean() + level
-
-
-def _gradient(taken: Tensor, weights: Tensor | None) -> Tensor:
-    return (1 / len(taken) if weights is None else weights) - taken
 
 
 def _normalised(weights: Tensor | None, targets: Tensor) -> Tensor | None:
