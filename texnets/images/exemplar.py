@@ -21,6 +21,7 @@ from texnets.images.materials.roles import Overrides, as_lone_image, describe
 from texnets.images.materials.sources import FileSet, gather, open_files
 from texnets.images.materials.unify import simplify, unify
 from texnets.images.materials.vocabulary import USABLE
+from texnets.images.profiles import in_srgb
 from texnets.images.raster import Raster, to_float
 
 if TYPE_CHECKING:
@@ -100,7 +101,8 @@ def read_exemplars(
     `rare` is a mask (one for all, or one each) whose white marks landmarks to show seldom.
 
     The steps are mask (white = use; one for all, or one each), crop, resize, even lighting.
-    A material's NAME_Usable is a mask too, and only what both allow is used.
+    A material's NAME_Usable is a mask too, and only what both allow is used. Colours that have
+    an ICC profile are converted to sRGB.
     Files' redundant channels (opaque alpha, grey saved as RGB) are left out of the pixels and
     noted in the layout, so that writing restores them.
     """
@@ -114,7 +116,9 @@ def read_exemplars(
         drafts = []
         for source, own_mask, own_guide, own_rare in zip(given, masks, guides, marks, strict=True):
             draft = _guided(_masked(_open(source, overrides), own_mask), own_guide)
-            draft = _resized(_cropped(_marked_rare(draft, own_rare), crop), resize)
+            draft = _cropped(_marked_rare(draft, own_rare), crop)
+            draft = replace(draft, maps=[in_srgb(raster, draft.name) for raster in draft.maps])
+            draft = _resized(draft, resize)
             drafts.append(_evenly_lit(draft) if even_lighting else draft)
         overrides.check_all_used()
         maps = unify([draft.name for draft in drafts], [draft.maps for draft in drafts])

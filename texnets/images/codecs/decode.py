@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import struct
+import tempfile
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,9 +18,26 @@ from texnets.images.codecs.decoded import Decoded, Unsupported
 from texnets.images.codecs.formats import HEAD_BYTES, IMAGE_EXTENSIONS, identify, is_zip
 from texnets.images.codecs.support import quiet
 from texnets.images.limits import MAX_CHANNELS, check_input_size
+from texnets.images.profiles import from_code_points
 from texnets.images.raster import Raster, from_float, make_raster, to_float
 
+
+def _read_jpeg(path: Path, kind: str, name: object) -> Decoded:
+    """Some phones put a panorama's video straight after its last pixel, with no end marker.
+
+    Pillow insists on that marker. OpenImageIO stops at the last pixel, and says if any is missing.
+    """
+    try:
+        return pillow.read(path, kind, name)
+    except OSError:
+        with suppress(ValueError), tempfile.TemporaryDirectory() as folder:
+            (ended := Path(folder, "ended.jpg")).write_bytes(path.read_bytes() + b"\xff\xd9")
+            return oiio.read(ended, kind, name)
+        raise
+
+
 _READERS = {"TIFF": tiff.read, "TGA": tga.read, "DDS": dds.read, "PSD": psd.read}
+_READERS["JPEG"] = _read_jpeg
 _READERS |= dict.fromkeys(["PNG", "EXR", "HDR"], oiio.read)
 _SIZES = {"TIFF": tiff.size, "DDS": dds.size, "PSD": psd.size}
 
@@ -158,6 +176,8 @@ def _raster(name: object, decoded: Decoded) -> Raster:
     elif last == "spare" and (values[..., -1].min() < 0 or to_float(values[..., -1]).max() > 1):
         last = "data"  # alpha's place holds only 0 to 1
     raster = make_raster(name, values, decoded.icc, alpha=last != "data")
+    if decoded.code_points:
+        raster = from_code_points(raster, *decoded.code_points, name)
     names = decoded.names
     usual = names == raster.layout.usual_names or not all(map(str.isprintable, names))
     layout = replace(

@@ -21,6 +21,8 @@ class Decoded:
     names: tuple[str, ...] = ()
     encoding: str = ""
     """As `MapLayout.encoding`, if the file itself says."""
+    code_points: tuple[int, int] | None = None
+    """The primaries and the transfer function, as numbered by ITU-T H.273, if the file says."""
     notes: list[str] = field(default_factory=list)
     """For the user; each goes on from the file's name."""
 

@@ -25,12 +25,14 @@ def read(path: Path, kind: str, name: object) -> Decoded:
             raise ValueError("it holds deep or volume data")
         wanted = str(spec.format) if str(spec.format) in _KEPT_TYPES else "float"
         values = reader.read_image(0, 0, 0, spec.nchannels, oiio.TypeDesc(wanted))
-        if values is None:
+        if values is None or (kind == "JPEG" and reader.has_error):  # it fills gaps with grey
             raise ValueError(reader.geterror())
         more_parts = kind == "EXR" and reader.seek_subimage(1, 0)
     profile = spec.getattribute("ICCProfile")
     values = upright(values, spec.get_int_attribute("Orientation", 1))
     decoded = Decoded(values, None if profile is None else bytes(profile))
+    if code_points := spec.getattribute("CICP"):
+        decoded.code_points = code_points[:2]
     if kind == "EXR":
         decoded.last = "alpha" if spec.alpha_channel == spec.nchannels - 1 else "data"
         decoded.names = tuple(spec.channelnames)

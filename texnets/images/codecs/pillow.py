@@ -1,8 +1,9 @@
-"""The 8-bit formats. Pillow notices a cut-off JPEG, and can apply a CMYK profile."""
+"""The 8-bit formats. Pillow notices a cut-off JPEG, and applies colour profiles."""
 
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from PIL.Image import Image
 
 _EXIF_ORIENTATION = 0x0112
+_CODE_POINTS = re.compile(rb"colrnclx\0(.)\0(.)", re.DOTALL)
+_HEIF_HEAD_BYTES = 1 << 16
 
 
 def read(path: Path, kind: str, name: object) -> Decoded:
@@ -24,7 +27,12 @@ def read(path: Path, kind: str, name: object) -> Decoded:
         decoded = from_image(name, image)
         if kind in ("GIF", "WEBP", "AVIF") and getattr(image, "is_animated", False):
             decoded.notes.append("is an animation; its first frame is read.")
-        return decoded
+    # Pillow does not tell these. Beside a profile they may be those of a phone's gain map.
+    if kind in ("AVIF", "HEIF") and not decoded.icc:
+        with path.open("rb") as file:
+            found = _CODE_POINTS.search(file.read(_HEIF_HEAD_BYTES))
+        decoded.code_points = (ord(found[1]), ord(found[2])) if found else None
+    return decoded
 
 
 @contextmanager
@@ -51,7 +59,7 @@ def from_image(name: object, image: Image) -> Decoded:
     with suppress(Exception):  # damaged EXIF is no reason to refuse good pixels
         orientation = int(image.getexif().get(_EXIF_ORIENTATION, 1))
     if image.mode == "CMYK" and icc:
-        image, icc = to_srgb(image, icc) or image, None
+        image, icc = converted(image, icc, None) or image, None
     if not image.mode.startswith(("I", "F")):
         mode = "L" if image.mode in ("1", "L", "LA", "La") else "RGB"
         mode += "A" if image.has_transparency_data else ""
@@ -59,18 +67,14 @@ def from_image(name: object, image: Image) -> Decoded:
     return Decoded(upright(np.asarray(image), orientation), icc)
 
 
-def to_srgb(image: Image, icc: bytes) -> Image | None:
-    """`image` converted from the profile `icc`, or None if that profile is unusable."""
+def converted(image: Image, old: bytes | None, new: bytes | None) -> Image | None:
+    """`image` as RGB in the ICC profile `new`, where None is sRGB; None if one is unusable."""
     from PIL import ImageCms
 
+    first, last = (io.BytesIO(icc) if icc else ImageCms.createProfile("sRGB") for icc in (old, new))
     try:
-        return ImageCms.profileToProfile(
-            image,
-            ImageCms.ImageCmsProfile(io.BytesIO(icc)),
-            ImageCms.createProfile("sRGB"),
-            outputMode="RGB",
-        )
-    except (ImageCms.PyCMSError, OSError):
+        return ImageCms.profileToProfile(image, first, last, outputMode="RGB")
+    except ImageCms.PyCMSError:
         return None
 
 

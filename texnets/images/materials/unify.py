@@ -7,10 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from texnets.errors import TexnetsError, notice
-from texnets.images.codecs.pillow import to_srgb
+from texnets.errors import TexnetsError
 from texnets.images.layout import DEPTHS, Layout
-from texnets.images.raster import Raster, from_float, to_float
+from texnets.images.raster import Raster
 from texnets.images.transfer import recode
 
 
@@ -98,23 +97,9 @@ def _widen(column: Sequence[Raster]) -> list[Raster]:
     widened = []
     for raster in column:
         layout, values = raster.layout, raster.values
-        colour = values[..., : layout.colours]
-        if len(profiles) > 1 and layout.icc:
-            colour = _in_srgb(colour, layout.icc, layout.dtype)
-        colour = recode(colour, layout.encoding, common.encoding)
+        colour = recode(values[..., : layout.colours], layout.encoding, common.encoding)
         parts = [np.broadcast_to(colour, (*values.shape[:2], colours))]
         if alpha:
             parts.append(values[..., -1:] if layout.alpha else np.ones_like(values[..., :1]))
         widened.append(Raster(np.concatenate(parts, axis=-1), common))
     return widened
-
-
-def _in_srgb(colour: np.ndarray, icc: bytes, dtype: str) -> np.ndarray:
-    from PIL import Image
-
-    if dtype == "uint8" and colour.shape[2] == 3:
-        converted = to_srgb(Image.fromarray(from_float(colour, dtype)), icc)
-        if converted is not None:
-            return to_float(np.asarray(converted))
-    notice("The exemplars' colour profiles differ, and one cannot be converted; it is ignored.")
-    return colour
