@@ -27,7 +27,11 @@ _KERNEL = Kernel(
 
 
 class _Atlas(ctypes.Structure):
-    _fields_ = (("arrays", c_void_p * 2), ("numbers", c_int64 * 8))
+    _fields_ = (
+        *((name, c_void_p) for name in ("pixels", "normals", "gains")),
+        *((name, c_int64) for name in ("type", "width", "height", "channels")),
+        *((name, c_int64) for name in ("cell", "hard", "wraps", "normal_count")),
+    )
 
 
 def draw(
@@ -57,16 +61,21 @@ def draw(
     pixels, nodes = np.ascontiguousarray(atlas.pixels), np.ascontiguousarray(nodes, np.int32)
     shifts = None if shifts is None else np.ascontiguousarray(shifts, np.float32)
     normals = np.array([(*n[:2], 2 * n.green_is_down - 1, *n[3:]) for n in atlas.normals], "f4")
-    job = _Atlas()
-    job.arrays[:] = [pixels.ctypes.data, normals.ctypes.data]
-    job.numbers[:] = [
-        _TYPES.index(pixels.dtype.type),
-        width,
-        height,
-        channels,
-        *atlas[1:4],
-        len(normals),
-    ]
+    gains = np.zeros(channels + 3, np.float32)  # the kernel reads four at once
+    gains[list(atlas.gains)] = 1
+    job = _Atlas(
+        pixels=pixels.ctypes.data,
+        normals=normals.ctypes.data,
+        gains=gains.ctypes.data,
+        type=_TYPES.index(pixels.dtype.type),
+        width=width,
+        height=height,
+        channels=channels,
+        cell=atlas.cell,
+        hard=atlas.hard,
+        wraps=atlas.wraps,
+        normal_count=len(normals),
+    )
     x, y = ((start - atlas.inset) % atlas.cell for start in window[:2])
     tables = nodes.ctypes.data, None if shifts is None else shifts.ctypes.data, held.width
     if not compiled.texnets_draw(

@@ -2,7 +2,7 @@
 
 There is a node at the middle of each cell. It holds the x and y of its source cell's top left pixel
 in the atlas, and its turn. A pixel blends what its four nearest nodes would put there, so inside a
-piece it is exactly a pixel of the atlas. Each node also has a shift, which is added.
+piece it is exactly a pixel of the atlas. Each node also has a shift, which is added or is a gain.
 """
 
 from __future__ import annotations
@@ -36,6 +36,8 @@ class Drawable(NamedTuple):
     wraps: bool = False
     """The atlas is a torus. Otherwise taps stop at its edge."""
     normals: tuple[Normals, ...] = ()
+    gains: tuple[int, ...] = ()
+    """The channels that are multiplied by 1 + their shift. None of them is a normal's."""
 
     @property
     def full_scale(self) -> int:
@@ -88,7 +90,7 @@ def taps(atlas: Drawable, nodes: np.ndarray, window: Window) -> Iterator[Tap]:
 def draw(
     atlas: Drawable, nodes: np.ndarray, shifts: np.ndarray | None, window: Window
 ) -> np.ndarray:
-    picture = np.zeros((window.height, window.width, atlas.pixels.shape[2]))
+    picture, shift = np.zeros((2, window.height, window.width, atlas.pixels.shape[2]))
     for node, (x, y, turn), weight in taps(atlas, nodes, window):
         values = atlas.pixels[y, x] / atlas.full_scale
         for normal in atlas.normals:
@@ -97,8 +99,11 @@ def draw(
             sign = 1 if normal.green_is_down else -1
             values[..., normal.x] = np.where(turn & 4, sign * v, u) + normal.mean_x
             values[..., normal.y] = np.where(turn & 4, sign * u, v) + normal.mean_y
-        picture += weight[..., None] * (values if shifts is None else values + shifts[node])
-    return picture.astype(np.float32)
+        picture += weight[..., None] * values
+        if shifts is not None:
+            shift += weight[..., None] * shifts[node]
+    shift[..., atlas.gains] *= picture[..., atlas.gains]
+    return (picture + shift).astype(np.float32)
 
 
 def seam_shifts(low: np.ndarray, places: np.ndarray, steps: np.ndarray, reach: int) -> np.ndarray:

@@ -19,6 +19,7 @@ typedef uint8_t FourBytes __attribute__((vector_size(4), aligned(1)));
 typedef struct {
     const void *pixels;
     const float *normals; /* for each: x channel, y channel, 1 if green is down or -1, mean x, y */
+    const float *gains;   /* for each channel and three more: 1 if its shift is a gain, or 0 */
     int64_t type, width, height, channels, cell, hard, wraps, normal_count;
 } Atlas;
 
@@ -74,6 +75,8 @@ INLINE Four four_at(const void *pixels, int type, int64_t at) {
 #endif
 }
 
+INLINE float full_scale(int type) { return type == BYTES ? 255 : type == WORDS ? 65535 : 1; }
+
 static inline float one_at(const Atlas *a, int64_t at) {
     return a->type == BYTES   ? ((const uint8_t *)a->pixels)[at]
            : a->type == WORDS ? ((const uint16_t *)a->pixels)[at]
@@ -112,28 +115,50 @@ static void turn_normals(const Atlas *a, const Tap *t, int i, int j, float full,
     }
 }
 
+/* Row j of a square whose taps agree and lie in the atlas, which most do. */
+INLINE void copy_row(const Atlas *a, int type, int channels, const Tap *t, int j,
+                     const float *fractions, const float *shifts, float *restrict out) {
+    const void *pixels = a->pixels;
+    const int64_t cell = a->cell, first = t->at + j * t->down, across = t->across;
+    /* The last four go first, since they spill into the next pixel's first channels. */
+    for (int c = (channels - 1) / LANES * LANES; c >= 0; c -= LANES) {
+        const Four left = *(const Four *)(shifts + c), gains = *(const Four *)(a->gains + c);
+        const Four rise = *(const Four *)(shifts + channels + c) - left;
+        for (int64_t i = 0; i < cell; i++) {
+            Four value = four_at(pixels, type, first + i * across + c) / full_scale(type);
+            Four shift = left + rise * fractions[i];
+            *(Four *)(out + i * channels + c) = value + shift * (value * gains + (1 - gains));
+        }
+    }
+}
+
 /* Row j of a row of squares. `shifts` are already interpolated to that row. */
 INLINE void draw_row(const Atlas *a, int type, int channels, const Square *squares, int64_t count,
                      int j, const float *fractions, const float *shifts, float *out) {
-    const float full = type == BYTES ? 255 : type == WORDS ? 65535 : 1, low = fractions[j];
+    const float full = full_scale(type), low = fractions[j];
     const int cell = a->cell;
     for (const Square *s = squares; s < squares + count; s++, shifts += channels) {
         const Tap *t = s->taps;
-        for (int i = 0; i < cell; i++, out += channels) {
-            float far = fractions[i];
+        const int is_copy = s->count == 1 && t->inside;
+        if (is_copy) copy_row(a, type, channels, t, j, fractions, shifts, out);
+        for (int i = 0; i < cell && (!is_copy || (a->normal_count && t->turn)); i++) {
+            float far = fractions[i], *pixel = out + i * channels;
             float weights[4] = {(1 - low) * (1 - far), (1 - low) * far, low * (1 - far), low * far};
-            for (int c = 0; c < channels; c += LANES) {
-                Four value = read_tap(a, type, t, i, j, c);
+            for (int c = 0; c < channels && !is_copy; c += LANES) {
+                Four value = read_tap(a, type, t, i, j, c), gains = *(const Four *)(a->gains + c);
                 if (s->count > 1) {
                     value *= weights[0];
                     for (int k = 1; k < 4; k++) value += weights[k] * read_tap(a, type, t + k, i, j, c);
                 }
                 Four left = *(const Four *)(shifts + c), right = *(const Four *)(shifts + channels + c);
-                *(Four *)(out + c) = value / full + (left + (right - left) * far);
+                Four shift = left + (right - left) * far;
+                value /= full;
+                *(Four *)(pixel + c) = value + shift * (value * gains + (1 - gains));
             }
             for (int k = 0; a->normal_count && k < s->count; k++)
-                if (t[k].turn) turn_normals(a, t + k, i, j, full, s->count > 1 ? weights[k] : 1, out);
+                if (t[k].turn) turn_normals(a, t + k, i, j, full, s->count > 1 ? weights[k] : 1, pixel);
         }
+        out += cell * channels;
     }
 }
 
