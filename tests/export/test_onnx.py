@@ -12,7 +12,7 @@ from texnets.core.window import Window
 from texnets.export.onnx import file as onnx_file
 from texnets.neural.generator import Generator
 from texnets.neural.runtime.onnx_graph import feed, to_onnx
-from texnets.neural.runtime.session import open_session
+from texnets.kernels.onnx_session import open_session
 from texnets.neural.runtime.source import Network
 
 # From Unity's table of supported operators and the registry of Unreal's HLSL runtime, at opset 13.

@@ -13,7 +13,7 @@ from texnets.core.window import Window
 from texnets.images import Layout
 from texnets.neural.contract import OwnGenerator
 from texnets.neural.lowering import stored_form
-from texnets.neural.runtime.session import open_session
+from texnets.kernels.onnx_session import open_session
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit")
 

@@ -93,7 +93,7 @@ def test_telemetry_is_off_before_onnx_runtime_loads():
     assert [f.name for f in files if imports.search(f.read_text("utf-8"))] == ["session.py"]
 
     code = (
-        "import os, sys, texnets.neural.runtime.session;"
+        "import os, sys, texnets.kernels.onnx_session;"
         "print(os.environ['ORT_DISABLE_TELEMETRY'], 'onnxruntime' in sys.modules)"
     )
     clean = {name: value for name, value in os.environ.items() if not name.startswith("ORT_")}

@@ -5,16 +5,15 @@ from __future__ import annotations
 import math
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from texnets.analysis.axes import covariance, principal_axes
 from texnets.losses.base import Plan, Reduce
 from texnets.losses.config import FeatureConfig
-from texnets.losses.moments import TINY, with_gradient
-from texnets.losses.semidiscrete import goals, without_shrinking
+from texnets.losses.moments import TINY
+from texnets.losses.semidiscrete import Transport
 from texnets.patches.extract import choose
 from texnets.transport import semidual
-from texnets.transport.search import nearest
 
 _MOST_AXES = 128
 _STATISTIC_ROWS = 8192
@@ -22,7 +21,7 @@ _RIDGE = 0.05
 """This share of the mean variance is added to each axis's, lest whitening magnify noise."""
 
 
-class FeatureTransport(nn.Module):
+class FeatureTransport(Transport):
     """Houdard's semi-dual cost (4), `mean_i min_j (|x_i - y_j|^2 - psi_j) + mean(psi)`, on a map.
 
     Moments are as content with a blend of two things as with either. Transport sends each feature
@@ -36,8 +35,6 @@ class FeatureTransport(nn.Module):
 
     mean: Tensor
     axes: Tensor
-    targets: Tensor
-    potentials: Tensor
 
     def __init__(
         self,
@@ -49,8 +46,6 @@ class FeatureTransport(nn.Module):
         keep_spread: bool = True,
     ) -> None:
         """`target` is the exemplar's features, [m, d]."""
-        super().__init__()
-        self.features, self.search, self.keep_spread = features, search, keep_spread
         rows = target[choose(len(target), _STATISTIC_ROWS, random)]
         variances, directions = principal_axes(covariance(rows)).leading(_MOST_AXES)
         gains = (variances + _RIDGE * variances.mean() + TINY) ** (-features.whitening / 2)
@@ -58,10 +53,10 @@ class FeatureTransport(nn.Module):
         spread = math.sqrt(variances @ gains**2) + 1e-3 * gains.max()
         axes, mean = target.new_tensor(directions * gains / spread), rows.mean(0)
         targets = (target[choose(len(target), features.targets, random)] - mean) @ axes
+        super().__init__(targets, search, keep_spread)
+        self.features = features
         self.register_buffer("mean", mean, persistent=False)
         self.register_buffer("axes", axes, persistent=False)
-        self.register_buffer("targets", targets, persistent=False)
-        self.register_buffer("potentials", torch.zeros(len(targets)))
 
     def _projected(self, rows: Tensor) -> Tensor:
         return (rows.float() - self.mean) @ self.axes
@@ -79,20 +74,12 @@ class FeatureTransport(nn.Module):
             chosen = choose(len(rows), features.samples, random).to(rows.device)
             rows = rows.index_select(0, chosen)
             plan = plan and Plan(*(part.index_select(0, chosen) for part in plan))
-        with torch.no_grad():  # a match is constant around almost every input
-            points = self._projected(rows)
-            plan = plan and Plan(self._projected(plan.wanted), plan.trust)
-            match = nearest(points, self.targets, self.potentials, backend=self.search)
-            cost = match.value.mean() + self.potentials.mean()
-            taken = semidual.shares(match.index, count)
-            state = semidual.ascend(
-                semidual.AscentState.at(self.potentials),
-                reduce(taken) if reduce else taken,
-                features.dual_step * count,
-            )
-            self.potentials.copy_(state.iterate)
-            pull = points - goals(self.targets.index_select(0, match.index), plan)
-            if self.keep_spread:
-                pull = without_shrinking(pull, points)
-            gradient = (pull * (2 / len(points))) @ self.axes.T
-        return with_gradient(rows, cost, gradient.to(rows.dtype))
+        plan = plan and Plan(self._projected(plan.wanted), plan.trust)
+        cost, taken = self.matched(self._projected(rows), plan)
+        state = semidual.ascend(
+            semidual.AscentState.at(self.potentials),
+            reduce(taken) if reduce else taken,
+            features.dual_step * count,
+        )
+        self.potentials.copy_(state.iterate)
+        return cost

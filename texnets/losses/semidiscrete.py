@@ -31,11 +31,6 @@ def without_shrinking(pull: Tensor, points: Tensor) -> Tensor:
     return pull - centred * shrinking.clamp(0, 1)
 
 
-def goals(searched: Tensor, plan: Plan | None) -> Tensor:
-    """Where rows [n, d] are pulled to: their searched matches, or the planned ones."""
-    return searched if plan is None else searched.lerp(plan.wanted, plan.trust)
-
-
 class Spread(nn.Module):
     """The part of a pull that scales a cloud, as it would be if the targets were endless.
 
@@ -62,10 +57,9 @@ class Spread(nn.Module):
         return self.gain * centred * (1 - (self.wanted / (variance + TINY)).sqrt().clamp(max=3))
 
 
-class SemiDiscreteLoss(nn.Module):
-    """One scale of Houdard's Algorithm 2: ascend on the potentials, then give the cost.
-
-    The averaged potentials are carried from step to step, and are checkpointed.
+class Transport(nn.Module):
+    """Fixed targets and their dual potentials, which are carried from step to step and are
+    checkpointed. A subclass says how the potentials climb.
 
     A point's nearest target lies, on average, nearer the mean than the point does, so the cost's
     gradient shrinks the cloud: the picture blurs. `keep_spread` takes that shrinking out of the
@@ -76,16 +70,42 @@ class SemiDiscreteLoss(nn.Module):
     potentials: Tensor
 
     def __init__(
+        self, targets: Tensor, search: str, keep_spread: bool, spread: Spread | None = None
+    ) -> None:
+        super().__init__()
+        self.search, self.keep_spread, self.spread = search, keep_spread, spread
+        self.register_buffer("targets", targets, persistent=False)
+        self.register_buffer("potentials", torch.zeros(len(targets)))
+
+    def matched(self, points: Tensor, plan: Plan | None) -> tuple[Tensor, Tensor]:
+        """The cost of points [n, d] under the potentials, and the share that each target takes.
+
+        The cost's gradient pulls each point to its match, or to `plan` as far as that is trusted.
+        """
+        with torch.no_grad():  # a match is constant around almost every input
+            match = nearest(points, self.targets, self.potentials, backend=self.search)
+            goals = self.targets.index_select(0, match.index)
+            pull = points - (goals.lerp(plan.wanted, plan.trust) if plan else goals)
+            if self.keep_spread:
+                pull = without_shrinking(pull, points)
+            if self.spread:
+                pull = pull + self.spread(points)
+            cost = match.value.mean() + self.potentials.mean()
+        taken = semidual.shares(match.index, len(self.targets))
+        return with_gradient(points, cost, pull * (2 / len(points))), taken
+
+
+class SemiDiscreteLoss(Transport):
+    """One scale of Houdard's Algorithm 2: an averaged ascent on the potentials, then the cost."""
+
+    def __init__(
         self,
         targets: Tensor,
         config: DualConfig,
         keep_spread: bool = False,
         spread: Spread | None = None,
     ) -> None:
-        super().__init__()
-        self.keep_spread, self.spread = keep_spread, spread
-        self.register_buffer("targets", targets, persistent=False)
-        self.register_buffer("potentials", torch.zeros(len(targets)))
+        super().__init__(targets, config.search, keep_spread, spread)
         step_size = 2 * config.step_size  # Houdard's cost is half of ours
         if config.relative:
             step_size *= len(targets) * (float(targets.var(0, correction=0).sum()) + TINY)
@@ -106,16 +126,5 @@ class SemiDiscreteLoss(nn.Module):
             draw, self.targets, self.settings, start=self.potentials, reduce=reduce
         )
         self.potentials.copy_(ascent.potentials)
-        match = nearest(points, self.targets, ascent.potentials, backend=self.settings.backend)
-        cost = semidual.transport_cost(points, self.targets, ascent.potentials, match)
-        if self.keep_spread or plan:
-            with torch.no_grad():
-                pull = points - goals(self.targets[match.index], plan)
-                if self.keep_spread:
-                    pull = without_shrinking(pull, points)
-                if self.spread:
-                    pull = pull + self.spread(points)
-                gradient = pull * (2 / len(points))
-            cost = with_gradient(points, cost.detach(), gradient)
-        error = semidual.marginal_error(semidual.shares(match.index, len(self.targets)))
-        return Transported(cost, float(error))
+        cost, taken = self.matched(points, plan)
+        return Transported(cost, float(semidual.marginal_error(taken)))

@@ -19,10 +19,10 @@ from texnets.export.onnx import baked as baked_graph
 from texnets.export.onnx import host_files
 from texnets.images import Layout
 from texnets.images.limits import check_size
+from texnets.kernels.onnx_session import open_session
 from texnets.neural.runtime.graph import Graph, Noise
 from texnets.neural.runtime.onnx_graph import PORTABLE_OPERATORS, Builder, feed
 from texnets.neural.runtime.onnx_source import OnnxNetwork
-from texnets.neural.runtime.session import open_session
 from texnets.neural.runtime.source import Network
 from texnets.patchmap.baked.bake import bake
 

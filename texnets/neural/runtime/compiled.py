@@ -125,15 +125,19 @@ class Program:
             # Two readers may be far apart, so what they share is kept whole.
             spare = _ROWS_READ - 1 if index in looked_around else 0
             kept = own.height if reads.count(index) > 1 else min(own.height, burst + spare)
-            facts = (kind, graph.widths[index], *own, burst, kept, len(node.inputs))
-            layers[index] = _Layer(*facts, self._inputs[index].ctypes.data)
+            layers[index] = _Layer(
+                kind=kind,
+                channels=graph.widths[index],
+                **own._asdict(),
+                burst=burst,
+                kept=kept,
+                input_count=len(node.inputs),
+                inputs=self._inputs[index].ctypes.data,
+            )
             if isinstance(node, ops.Conv):
                 layer, (weight, bias) = layers[index], self._weights[index]
-                layer.weights, layer.bias, layer.slope = (
-                    weight.ctypes.data,
-                    bias.ctypes.data,
-                    node.slope,
-                )
+                layer.weights, layer.bias = weight.ctypes.data, bias.ctypes.data
+                layer.slope = node.slope
         return plan, layers
 
     def __call__(self, request: Request, window: Window) -> np.ndarray:

@@ -302,7 +302,7 @@ int texnets_network(Layer *layers, int64_t count, int64_t x, int64_t y, int64_t 
     float *aligned = (float *)(((uintptr_t)memory + sizeof(vec) - 1) / sizeof(vec) * sizeof(vec));
     vec *spread[count];
     EACH(i, count) layers[i].ring = aligned + rings[i], spread[i] = (vec *)(aligned + spreads[i]);
-    Run run = {layers, (vec *)(aligned + total), spread};
+    Run run = {.layers = layers, .sums = (vec *)(aligned + total), .spread = spread};
 
     Layer *last = layers + count - 1;
     const int64_t channels = last->channels, pitch = last->pitch;
