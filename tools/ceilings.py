@@ -24,7 +24,7 @@ import texnets
 from texnets.core.window import Window
 from texnets.features.resnet import ResNet18
 from texnets.losses.base import Step, Target
-from texnets.neural import architectures, codebooks, recipe
+from texnets.neural import architectures, built_in, codebooks
 from texnets.neural.config import NetConfig
 from texnets.neural.optimizer import MuonAdam
 from texnets.neural.runtime.graph import Graph, Noise
@@ -53,7 +53,7 @@ def free_pixels(overrides: str, exemplar: Path) -> Tensor:
     """The canvas is a sum of five octaves, so that large shapes move as readily as grain."""
     config = texnets.load_config("ot-net", overrides=overrides.split())
     assert isinstance(config, NetConfig)
-    target, losses = target_of(exemplar), recipe.losses(config, takes_waves=False)
+    target, losses = target_of(exemplar), built_in.losses(config, takes_waves=False)
     for loss in losses:
         loss.prepare(target)
     side, colours = SIDE + 7, target.colours
@@ -94,7 +94,7 @@ def regression(with_sketch: bool, exemplar: Path) -> Tensor:
     sketch, around = F.pad(places[:, 1::2, 1::2], (8,) * 4, "replicate"), Window(-8, -8, 0, 0)
 
     def draw(window: Window) -> Tensor:
-        cells = generator.graph.plan(window)[0]
+        cells = generator.graph.windows(window)[0]
         given = {0: sketch[:, *cells.within(around)]} if with_sketch else None
         with torch.autocast("cpu", torch.bfloat16, enabled=_HALF):
             return generator(0, window, given)

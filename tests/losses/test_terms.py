@@ -6,7 +6,7 @@ import torch.nn.functional as F
 
 from tests.support import blobs, bricks, prepared
 from texnets.core.window import Window
-from texnets.losses.base import Plan, Step
+from texnets.losses.base import Collage, Step
 from texnets.losses.config import DualConfig, LossConfig
 from texnets.losses.grid import GrainLoss, GridLoss
 from texnets.losses.moments import MomentLoss
@@ -86,12 +86,12 @@ def test_a_trusted_plan_stands_in_for_the_searched_match(random):
     points = torch.randn(6, 3, generator=random).requires_grad_()
     trust = torch.tensor([[1.0], [1], [0.5], [0], [0], [0]])
 
-    def pull(plan):
-        cost = SemiDiscreteLoss(targets, DualConfig())(points, plan=plan).cost
+    def pull(collage):
+        cost = SemiDiscreteLoss(targets, DualConfig())(points, collage=collage).cost
         return torch.autograd.grad(cost, points)[0] * len(points) / 2
 
     expected = trust * (points.detach() - wanted) + (1 - trust) * pull(None)
-    torch.testing.assert_close(pull(Plan(wanted, trust)), expected)
+    torch.testing.assert_close(pull(Collage(wanted, trust)), expected)
 
 
 def test_the_grid_loss_sees_a_stamp_and_not_noise(random):

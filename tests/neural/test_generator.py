@@ -52,7 +52,7 @@ def test_the_detail_network_is_spliced_where_it_was_trained():
     detail = architectures.detail_generator(2, 4, palette(), torch.Generator().manual_seed(0))
     coarse = random_graph("waves")
     whole = with_detail(coarse, detail.to_graph())
-    given = Generator(whole.up_to(len(coarse.nodes) - 1))(3, detail.graph.plan(WINDOW)[0])
+    given = Generator(whole.up_to(len(coarse.nodes) - 1))(3, detail.graph.windows(WINDOW)[0])
     assert_same(whole, detail(3, WINDOW, given={0: given}))
 
 

@@ -80,7 +80,7 @@ def test_softmax_of_scores_whose_exponentials_overflow(width):
     rng, window = np.random.default_rng(width), Window(-3, 5, 9, 4)
     weight, bias = rng.normal(0, 8, (width, 3, 1, 1)).astype("f4"), np.full(width, -200, "f4")
     graph = Graph((ops.Noise((), 0, 3), ops.Conv((0,), weight, bias), ops.Softmax((1,))))
-    noise = graph.source_values(Request(1), graph.plan(window))[0].astype(float)
+    noise = graph.source_values(Request(1), graph.windows(window))[0].astype(float)
     wanted = softmax(np.einsum("kc,cyx->yxk", weight[..., 0, 0], noise), axis=2)
     for read in (Network(graph).reader, Network(graph).onnx_reader):
         np.testing.assert_allclose(read(Request(1))(window), wanted, atol=2e-5)

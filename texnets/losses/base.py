@@ -47,8 +47,8 @@ class Target:
         self.colours = Colours(pixels, self.layout)
 
 
-class Plan(NamedTuple):
-    """Where a layout's own transport has sent each part of a picture, or each row of a cloud."""
+class Collage(NamedTuple):
+    """Where a sketcher's own transport has sent each part of a picture, or each row of a cloud."""
 
     wanted: Tensor
     """The exemplar's pieces, CxHxW, or their rows [n, d]."""
@@ -70,13 +70,18 @@ class Step:
     """The picture is this window of the plane that `seed` picks."""
     reference: Tensor | None = None
     """If given, a CxHxW picture whose statistics are wanted in place of the exemplar's."""
-    plan: Plan | None = None
-    """If the generator has a layout, the matches that it has made."""
+    collage: Collage | None = None
+    """If the generator has a sketcher, the matches that it has made."""
     redraw: Callable[[], Tensor] | None = None
     """Generates another picture."""
     reduce: Reduce | None = None
     figures: dict[str, Tensor | float] = field(default_factory=dict)
     """What a loss puts here is logged."""
+
+    @property
+    def plan(self) -> Collage | None:
+        """The released name of `collage`."""
+        return self.collage
 
 
 class TextureLoss(nn.Module):

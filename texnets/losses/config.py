@@ -34,8 +34,8 @@ class LossConfig:
     memory: float = setting(0.5, 0, 0.95)
     """The share of each moment's error that comes from past crops."""
     layout: float = setting(1.0, 0, formerly=0.0)
-    """How far the transport takes the layout's own matches for those that it would search for.
-    At 0 the network is not shown what its layout stands for."""
+    """How far the transport takes the sketcher's own matches for those that it would search for.
+    At 0 the network is not shown what its sketch stands for."""
     ot: float = setting(4.0, 0)
     """The weight of semi-discrete optimal transport between pixel patches."""
     moments: float = setting(0.0, 0)

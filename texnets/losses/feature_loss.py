@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from texnets.errors import TexnetsError
 from texnets.features.views import colour_views
-from texnets.losses.base import Plan, Step, Target, TextureLoss
+from texnets.losses.base import Collage, Step, Target, TextureLoss
 from texnets.losses.config import FeatureConfig, LossConfig
 from texnets.losses.feature_transport import FeatureTransport
 from texnets.losses.gram import Weighting, gram_error, gram_matrix, gram_metric
@@ -153,14 +153,19 @@ class FeatureLoss(TextureLoss):
         pairs = zip(layers, self.measured, strict=True)
         total = _mean([layer(made[at], wanted[at]) for layer, at in pairs])
         if transports:
-            plans: list[Plan | None] = [None] * len(made)
-            if step.plan:
-                maps, trust = self._maps(crops(step.plan.wanted), number), crops(step.plan.trust)
+            collages: list[Collage | None] = [None] * len(made)
+            if step.collage:
+                maps, trust = (
+                    self._maps(crops(step.collage.wanted), number),
+                    crops(step.collage.trust),
+                )
                 for at in self.transported:
                     pooled = F.adaptive_avg_pool2d(trust, (maps[at].size(2), maps[at].size(3)))
-                    plans[at] = Plan(*_rows([maps[at], pooled]))
+                    collages[at] = Collage(*_rows([maps[at], pooled]))
             pairs = zip(transports, self.transported, strict=True)
-            costs = [transport(made[at], random, step.reduce, plans[at]) for transport, at in pairs]
+            costs = [
+                transport(made[at], random, step.reduce, collages[at]) for transport, at in pairs
+            ]
             step.figures["terms/feature_ot"] = cost = self.ot_weight * _mean(costs)
             total = total + cost
         return total

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from texnets.analysis.axes import covariance, principal_axes
-from texnets.losses.base import Plan, Reduce
+from texnets.losses.base import Collage, Reduce
 from texnets.losses.config import FeatureConfig
 from texnets.losses.moments import TINY
 from texnets.losses.semidiscrete import Transport
@@ -66,16 +66,16 @@ class FeatureTransport(Transport):
         rows: Tensor,
         random: torch.Generator,
         reduce: Reduce | None = None,
-        plan: Plan | None = None,
+        collage: Collage | None = None,
     ) -> Tensor:
         """[n, d] -> scalar. Takes one step of the ascent."""
         features, count = self.features, len(self.targets)
         if len(rows) > features.samples:
             chosen = choose(len(rows), features.samples, random).to(rows.device)
             rows = rows.index_select(0, chosen)
-            plan = plan and Plan(*(part.index_select(0, chosen) for part in plan))
-        plan = plan and Plan(self._projected(plan.wanted), plan.trust)
-        cost, taken = self.matched(self._projected(rows), plan)
+            collage = collage and Collage(*(part.index_select(0, chosen) for part in collage))
+        collage = collage and Collage(self._projected(collage.wanted), collage.trust)
+        cost, taken = self.matched(self._projected(rows), collage)
         state = semidual.ascend(
             semidual.AscentState.at(self.potentials),
             reduce(taken) if reduce else taken,

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from texnets.analysis.axes import covariance, principal_axes
-from texnets.losses.base import STATISTIC_PATCHES, Plan, Step, Target, TextureLoss
+from texnets.losses.base import STATISTIC_PATCHES, Collage, Step, Target, TextureLoss
 from texnets.losses.config import DualConfig, LossConfig
 from texnets.losses.moments import MomentLoss
 from texnets.losses.semidiscrete import SemiDiscreteLoss, Spread
@@ -88,9 +88,13 @@ class PatchLoss(TextureLoss):
         levels = pyramid(self._units(image), count)
         references = None if step.reference is None else pyramid(self._units(step.reference), count)
         redraw = step.redraw if self.dual.fresh_images else None
-        total, plans = image.new_zeros(()), []
-        if step.plan and not config.features * config.feature_ot:  # features follow a plan better
-            plans = pyramid(torch.cat([self._units(step.plan.wanted), step.plan.trust]), count)
+        total, collages = image.new_zeros(()), []
+        if (
+            step.collage and not config.features * config.feature_ot
+        ):  # features follow a collage better
+            collages = pyramid(
+                torch.cat([self._units(step.collage.wanted), step.collage.trust]), count
+            )
 
         for level, scale in enumerate(self.scales):
             assert isinstance(scale, _Scale)
@@ -109,11 +113,11 @@ class PatchLoss(TextureLoss):
             rows = fresh_rows() if redraw and level else rows_of(levels[level])
             if scale.transport:
                 draw = fresh_points if redraw else None
-                plan = None
-                if plans and not redraw:
-                    pieces, trust = (rows_of(part) for part in plans[level].split(len(image)))
-                    plan = Plan(pieces @ scale.part_white, trust.mean(1, True))
-                cost, error = scale.transport(rows @ scale.part_white, draw, step.reduce, plan)
+                collage = None
+                if collages and not redraw:
+                    pieces, trust = (rows_of(part) for part in collages[level].split(len(image)))
+                    collage = Collage(pieces @ scale.part_white, trust.mean(1, True))
+                cost, error = scale.transport(rows @ scale.part_white, draw, step.reduce, collage)
                 figures[f"ot/scale_{level}"] = cost
                 figures[f"marginal_error/scale_{level}"] = error
                 total = total + config.ot * cost

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from texnets.losses.base import Plan, Reduce
+from texnets.losses.base import Collage, Reduce
 from texnets.losses.config import DualConfig
 from texnets.losses.moments import TINY, with_gradient
 from texnets.transport import semidual
@@ -77,15 +77,15 @@ class Transport(nn.Module):
         self.register_buffer("targets", targets, persistent=False)
         self.register_buffer("potentials", torch.zeros(len(targets)))
 
-    def matched(self, points: Tensor, plan: Plan | None) -> tuple[Tensor, Tensor]:
+    def matched(self, points: Tensor, collage: Collage | None) -> tuple[Tensor, Tensor]:
         """The cost of points [n, d] under the potentials, and the share that each target takes.
 
-        The cost's gradient pulls each point to its match, or to `plan` as far as that is trusted.
+        The cost's gradient pulls each point to its match, or to `collage` as far as that is trusted.
         """
         with torch.no_grad():  # a match is constant around almost every input
             match = nearest(points, self.targets, self.potentials, backend=self.search)
             goals = self.targets.index_select(0, match.index)
-            pull = points - (goals.lerp(plan.wanted, plan.trust) if plan else goals)
+            pull = points - (goals.lerp(collage.wanted, collage.trust) if collage else goals)
             if self.keep_spread:
                 pull = without_shrinking(pull, points)
             if self.spread:
@@ -116,7 +116,7 @@ class SemiDiscreteLoss(Transport):
         points: Tensor,
         draw: Callable[[], Tensor] | None = None,
         reduce: Reduce | None = None,
-        plan: Plan | None = None,
+        collage: Collage | None = None,
     ) -> Transported:
         """`points` are [n, d]. The ascent takes its batches from `draw`, or else from `points`."""
         if draw is None:
@@ -126,5 +126,5 @@ class SemiDiscreteLoss(Transport):
             draw, self.targets, self.settings, start=self.potentials, reduce=reduce
         )
         self.potentials.copy_(ascent.potentials)
-        cost, taken = self.matched(points, plan)
+        cost, taken = self.matched(points, collage)
         return Transported(cost, float(semidual.marginal_error(taken)))

@@ -116,7 +116,7 @@ def pyramid_generator(
     lattice: Lattice | None = None,
     points: bool = False,
     lean: bool = False,
-    layout: Graph | None = None,
+    sketcher: Graph | None = None,
 ) -> Generator:
     """Wide where the grid is coarse, and nothing but a pixel shuffle at full resolution.
 
@@ -129,12 +129,12 @@ def pyramid_generator(
     The finest level takes most of the time. If `lean`, it has one convolution, and the level before
     ends no wider than leaves room in it for the noise.
 
-    A `layout` comes first among the nodes, is never trained, and joins at the coarsest level.
+    A `sketcher` comes first among the nodes, is never trained, and joins at the coarsest level.
     """
     draft = _Draft(random)
     value, sketch, top = None, {}, len(widths)
-    if layout:
-        sketch = {top: draft.adopt(layout, top)}
+    if sketcher:
+        sketch = {top: draft.adopt(sketcher, top)}
     for level, width in zip(range(top, 0, -1), widths, strict=True):
         sources: list[int] = [] if value is None else [draft.upsample(value, smooth)]
         sources += [sketch[level]] if level in sketch else []

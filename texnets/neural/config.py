@@ -15,12 +15,12 @@ class GeneratorConfig:
     architecture: str = setting("pyramid", choices=("pyramid", "ulyanov"))
     """pyramid is this project's network; ulyanov is the papers', which has a fixed shape."""
     widths: list[int] = setting([48, 48, 48, 48, 48, 32], 1, 512)
-    """The pyramid's channels at each level, from the coarsest to half resolution. A layout
+    """The pyramid's channels at each level, from the coarsest to half resolution. A sketcher
     takes the place of all but the last three."""
     noise_channels: int = setting(4, 1, 64)
     """Fresh noise at each level of the pyramid."""
     points: bool = setting(True, formerly=False)
-    """Without a layout, feed the pyramid scattered points on which to centre small objects."""
+    """Without a sketcher, feed the pyramid scattered points on which to centre small objects."""
     lean: bool = setting(True, formerly=False)
     """Give the finest level one convolution and fewer inputs, which samples faster."""
     smooth: bool = True
@@ -33,12 +33,12 @@ class GeneratorConfig:
 
 
 @dataclass
-class LayoutConfig:
-    """The transport layers that arrange objects for the pyramid to draw. A regular pattern has
-    its lattice instead, and a fine grain needs none."""
+class SketcherConfig:
+    """The sketcher: transport layers that arrange objects for the pyramid to draw. A regular
+    pattern has its lattice instead, and a fine grain needs none."""
 
     layers: list[int] = setting([4, 4, 1], 1, 16, formerly=[])
-    """How many at each level, from the coarsest to cells of 16 pixels. [] for no layout."""
+    """How many at each level, from the coarsest to cells of 16 pixels. [] for no sketcher."""
     entries: int = setting(768, 16, 2048, formerly=768)
     """The most entries in a level's codebook."""
     size: int = setting(48, 4, 128, formerly=48)
@@ -96,7 +96,7 @@ class NetConfig(MethodConfig):
     precision: str = setting("auto", choices=("auto", "float32", "bfloat16"))
     """auto is bfloat16 where the processor has instructions for it."""
     network: GeneratorConfig = field(default_factory=GeneratorConfig)
-    layout: LayoutConfig = field(default_factory=LayoutConfig)
+    layout: SketcherConfig = field(default_factory=SketcherConfig)
     optimizer: OptimizerConfig = field(default_factory=OptimizerConfig)
     loss: LossConfig = field(default_factory=LossConfig)
     dual: DualConfig = field(default_factory=DualConfig)

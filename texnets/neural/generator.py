@@ -51,15 +51,15 @@ class Generator(nn.Module):
     ) -> Tensor:
         """One window as CxHxW float32.
 
-        `given` holds values, which fit the plan, for a node that stands in for all before it.
+        `given` holds values, which fill its window, for a node that stands in for all before it.
         """
         start = max(given or [-1])
-        plan = self.graph.plan(window, first=max(start, 0))
+        windows = self.graph.windows(window, first=max(start, 0))
         first = next(self.parameters())
         device, dtype = first.device, first.dtype
         if torch.is_autocast_enabled(device.type):
             dtype = torch.get_autocast_dtype(device.type)
-        arrays = self.graph.source_values(Request(seed), plan, start + 1)
+        arrays = self.graph.source_values(Request(seed), windows, start + 1)
         values = {
             index: torch.from_numpy(array)[None].to(
                 device, dtype, memory_format=torch.channels_last
@@ -67,18 +67,18 @@ class Generator(nn.Module):
             for index, array in arrays.items()
         }
         values |= {index: value[None] for index, value in (given or {}).items()}
-        return self.evaluate(values, plan)[0].float()
+        return self.evaluate(values, windows)[0].float()
 
-    def evaluate(self, sources: Mapping[int, Tensor], plan: list[Window]) -> Tensor:
-        """The last node from the sources, all as 1xCxHxW. Of `plan`, only the margins count."""
+    def evaluate(self, sources: Mapping[int, Tensor], windows: list[Window]) -> Tensor:
+        """The last node from the sources, all as 1xCxHxW. Of `windows`, only the margins count."""
         values = dict(sources)
         for index, node in enumerate(self.graph.nodes):
             if index > min(sources) and node.inputs:
-                read = node.window_read(plan[index])
-                inputs = [_crop(values[source], plan[source], read) for source in node.inputs]
+                read = node.window_read(windows[index])
+                inputs = [_crop(values[source], windows[source], read) for source in node.inputs]
                 made = ops.lookup(TABLE, node, "torch")(self, node, index, *inputs)
-                values[index] = _crop(made, node.window_made(plan[index]), plan[index])
-        return values[len(plan) - 1]
+                values[index] = _crop(made, node.window_made(windows[index]), windows[index])
+        return values[len(windows) - 1]
 
     def _normalised(self, index: int, value: Tensor) -> Tensor:
         return self.norms[str(index)](value) if str(index) in self.norms else value

@@ -14,12 +14,12 @@ from torch import Tensor, nn
 from texnets.core.noise import WORD
 from texnets.core.request import Request
 from texnets.core.window import Window
-from texnets.losses.base import Plan, Step, Target, TextureLoss
+from texnets.losses.base import Collage, Step, Target, TextureLoss
+from texnets.neural.collage import CollageMaker
 from texnets.neural.contract import OwnGenerator
 from texnets.neural.generator import Generator
-from texnets.neural.layout import FittedLayout
-from texnets.neural.plans import Planner
 from texnets.neural.runtime.source import Network
+from texnets.neural.sketcher import Sketcher
 from texnets.patches.exemplars import Pyramids
 from texnets.patches.extract import choose
 from texnets.patches.pyramid import Masked
@@ -82,10 +82,10 @@ def _below(limit: int, random: torch.Generator) -> int:
     return int(torch.randint(limit, (), generator=random))
 
 
-class LayoutLearner(Learner):
-    """Trains a generator that begins with a layout, whose matches it hands to the losses.
+class SketchLearner(Learner):
+    """Trains a generator that begins with a sketcher, whose matches it hands to the losses.
 
-    The layout is fixed, so a large window of it is made at once, and serves for many steps.
+    The sketcher is fixed, so a large sketch is made at once, and serves for many steps.
     """
 
     generator: Generator
@@ -96,16 +96,16 @@ class LayoutLearner(Learner):
         generator: Generator,
         losses: Sequence[TextureLoss],
         target: Target,
-        layout: FittedLayout,
+        sketcher: Sketcher,
         trust: float,
     ) -> None:
         super().__init__(generator, losses, target)
-        self.last, self._shares = len(layout.graph.nodes) - 1, layout.shares
-        self.planner = Planner(layout.pieces, target.colours, trust) if trust else None
+        self.last, self._shares = len(sketcher.graph.nodes) - 1, sketcher.shares
+        self.make_collage = CollageMaker(sketcher.pieces, target.colours, trust) if trust else None
         self._first_seed = _below(WORD, target.random)
         span = Window(0, 0, self._SPAN + self.side, self._SPAN + self.side)
-        self._sketched = generator.graph.plan(span)[self.last]
-        self._matched = Planner.cells(span)
+        self._sketched = generator.graph.windows(span)[self.last]
+        self._matched = CollageMaker.cells(span)
         self._made: dict[int, tuple[Tensor, Tensor]] = {}
 
     @cached_property
@@ -114,7 +114,7 @@ class LayoutLearner(Learner):
         graph = self.generator.to_graph()
         return Network(graph.up_to(self.last)), Network(graph.up_to(self._shares))
 
-    def _layout(self, seed: int) -> tuple[Tensor, Tensor]:
+    def _sketched_span(self, seed: int) -> tuple[Tensor, Tensor]:
         """The span's sketch, and the entry that has the most of each of its cells."""
         if seed not in self._made:
             sketch, shares = (network.reader(Request(seed)) for network in self._networks)
@@ -125,20 +125,22 @@ class LayoutLearner(Learner):
 
     def forward(self, step: Step) -> Tensor:
         seed = (self._first_seed + step.number // self._STEPS) % WORD
-        sketch, matches = self._layout(seed)
+        sketch, matches = self._sketched_span(seed)
 
         def draw() -> tuple[Tensor, Window]:
             x, y = (_below(self._SPAN, step.random) for _ in range(2))
             window = Window(x, y, self.side, self.side)
-            cells = self.generator.graph.plan(window, first=self.last)[self.last]
+            cells = self.generator.graph.windows(window, first=self.last)[self.last]
             given = {self.last: sketch[:, *cells.within(self._sketched)]}
             return self.generate(seed, window, given=given), window
 
         image, window = draw()
-        plan: Plan | None = None
-        if self.planner:
-            plan = self.planner(matches[Planner.cells(window).within(self._matched)], window, image)
-        step = replace(step, seed=seed, window=window, plan=plan, redraw=lambda: draw()[0])
+        collage: Collage | None = None
+        if self.make_collage:
+            collage = self.make_collage(
+                matches[CollageMaker.cells(window).within(self._matched)], window, image
+            )
+        step = replace(step, seed=seed, window=window, collage=collage, redraw=lambda: draw()[0])
         return self.total(image, step)
 
 
@@ -176,7 +178,7 @@ class DetailLearner(Learner):
         device, random = next(self.parameters()).device, step.random
         fine, coarse, crop = self._place(random)
         window = crop.finer(self.factor)
-        needed = self.generator.graph.plan(window)[0]
+        needed = self.generator.graph.windows(window)[0]
         rows = torch.arange(needed.y, needed.bottom).clamp(0, coarse.image.shape[1] - 1)
         columns = torch.arange(needed.x, needed.right).clamp(0, coarse.image.shape[2] - 1)
         given = coarse.image[:, rows[:, None], columns].to(device)

@@ -22,13 +22,13 @@ from texnets.errors import Diverged, TexnetsError, logger, notice
 from texnets.features.resnet import ResNet18
 from texnets.features.weights import WeightsUnavailable
 from texnets.losses.base import PairLoss, Step, Target, TextureLoss
-from texnets.neural import architectures, idle_settings, recipe
+from texnets.neural import architectures, built_in, idle_settings
 from texnets.neural.assemble import fold_colours, with_detail
 from texnets.neural.calibrate import calibrated
 from texnets.neural.config import NetConfig
 from texnets.neural.contract import OwnGenerator
 from texnets.neural.generator import Generator
-from texnets.neural.learners import DetailLearner, LayoutLearner, Learner
+from texnets.neural.learners import DetailLearner, Learner, SketchLearner
 from texnets.neural.lowering import stored_form
 from texnets.neural.optimizer import MuonAdam
 from texnets.neural.runtime.onnx_source import OnnxNetwork
@@ -116,7 +116,7 @@ class OTNet(ModelModule[NetConfig]):
         changed = self.changed_settings
         idle_settings.mention_retired(self.config)
         idle_settings.mention_replaced(changed, self._parts, keeps_losses=None in self._losses)
-        self.config = replace(self.config, loss=recipe.without_retired(self.config.loss))
+        self.config = replace(self.config, loss=built_in.without_retired(self.config.loss))
         extractor = self._extractor()
         config, own = self.config, self._parts.get("generator")
         if own is not None and not isinstance(own, Generator):
@@ -129,18 +129,18 @@ class OTNet(ModelModule[NetConfig]):
             data.layout,
             self.random(),
             self.crop_side,
-            recipe.stride(config) if own is None else own.stride,
+            built_in.stride(config) if own is None else own.stride,
             extractor,
             self._precision(),
         )
         takes_waves = own is None and config.network.architecture == "pyramid"
-        usual = partial(recipe.losses, config, takes_waves=takes_waves)
+        usual = partial(built_in.losses, config, takes_waves=takes_waves)
         losses = _prepared(
             [t for one in self._losses for t in (usual() if one is None else [one])], target
         )
         if own is None:
-            self.texture = recipe.learner(config, target, losses)
-            has_layout = isinstance(self.texture, LayoutLearner)
+            self.texture = built_in.learner(config, target, losses)
+            has_layout = isinstance(self.texture, SketchLearner)
             idle_settings.mention_levels(config, changed, has_layout=has_layout)
         else:
             self.texture = Learner(own, losses, target)
@@ -151,7 +151,7 @@ class OTNet(ModelModule[NetConfig]):
             photo = replace(config.photo, features="edges")  # download nothing more
             self.config = config = replace(config, photo=photo)
         enabled = config.finish.enabled
-        if not enabled and isinstance(self.texture, LayoutLearner):
+        if not enabled and isinstance(self.texture, SketchLearner):
             notice(
                 "The network will hold a sketch, from which a blurred exemplar can be recovered. "
                 "With the preset pyramid it would not."
@@ -160,11 +160,11 @@ class OTNet(ModelModule[NetConfig]):
 
     def _detail_learner(self, coarse: Target) -> DetailLearner:
         logger.info(
-            f"Learning the layout at 1/{1 << self.shrunk} size and the detail at full size. "
+            f"Learning the shapes at 1/{1 << self.shrunk} size and the detail at full size. "
             "Samples keep the exemplar's scale."
         )
         config, target = self.config, replace(coarse, pyramids=self.data.pyramids())
-        losses = recipe.detail_losses(
+        losses = built_in.detail_losses(
             config, self.shrunk, has_features=coarse.extractor is not None
         )
         losses = _prepared(losses, target)
@@ -334,7 +334,7 @@ class OTNet(ModelModule[NetConfig]):
         if not self.detail:
             return self.texture.generator(seed, window)[None]
         # The two networks number their levels alike, so they need different seeds.
-        coarse = self.texture.generator(seed, self.detail.generator.graph.plan(window)[0])
+        coarse = self.texture.generator(seed, self.detail.generator.graph.windows(window)[0])
         return self.detail.generator(seed ^ 1, window, {0: coarse})[None]
 
     @torch.no_grad()

@@ -99,7 +99,7 @@ def rgba_groups(entry: MapLayout, first: int) -> Iterator[list[int | None]]:
 class _Planner:
     def __init__(self, graph: Graph, block: int) -> None:
         self.graph, self.block = graph, block
-        self.windows = graph.plan(Window(0, 0, block, block))
+        self.windows = graph.windows(Window(0, 0, block, block))
         self.targets: Json = {}
         self.passes: list[Json] = []
         self.texels = [np.zeros((0, 4), np.float32)]

@@ -16,11 +16,11 @@ _FIRST, _LAST = "texnets-inputs 1\n", "\nend\n"
 
 
 def input_list(graph: Graph, size: tuple[int, int] | None) -> str:
-    plan = graph.plan(Window(0, 0, graph.stride, graph.stride))
+    windows = graph.windows(Window(0, 0, graph.stride, graph.stride))
     lines: list[tuple[object, ...]] = [("basis", float(x), float(y)) for x, y in graph.basis]
     for index, node in enumerate(graph.nodes):
         if isinstance(node, Input):
-            facts = (input_name(graph, index), node.level, graph.widths[index], -plan[index].x)
+            facts = (input_name(graph, index), node.level, graph.widths[index], -windows[index].x)
             lines.append((node.op, *facts, *node.host_numbers))
     return listed(graph.stride, graph.channels, size, lines)
 

@@ -43,22 +43,22 @@ class _Input(nn.Module):
 class _Layers(nn.Module):
     """For torch.fx, which unrolls the walk over the graph into code that TorchScript can read."""
 
-    def __init__(self, graph: Graph, plan: list[Window]) -> None:
+    def __init__(self, graph: Graph, windows: list[Window]) -> None:
         super().__init__()
-        self.generator, self.plan = Generator(graph).requires_grad_(False), plan
+        self.generator, self.windows = Generator(graph).requires_grad_(False), windows
 
     def forward(self, inputs: list[Tensor]) -> Tensor:
         sources = {index: inputs[at] for at, index in enumerate(self.generator.graph.sources)}
-        return self.generator.evaluate(sources, self.plan)
+        return self.generator.evaluate(sources, self.windows)
 
 
 class Network(Aligned):
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph.stride, BLOCK)
-        plan = graph.plan(Window(0, 0, graph.stride, graph.stride))
-        self.inputs = nn.ModuleList(_Input(graph, i, -plan[i].x) for i in graph.sources)
+        windows = graph.windows(Window(0, 0, graph.stride, graph.stride))
+        self.inputs = nn.ModuleList(_Input(graph, i, -windows[i].x) for i in graph.sources)
         with torch.no_grad():
-            self.layers = torch.fx.symbolic_trace(_Layers(graph, plan))
+            self.layers = torch.fx.symbolic_trace(_Layers(graph, windows))
 
     def aligned(
         self, seed: Tensor, corner: Tensor, across: int, down: int, period: Tensor

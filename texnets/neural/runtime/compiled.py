@@ -115,11 +115,13 @@ class Program:
         return _moved(_moved(window, -shift, -shift).aligned(_TILE), shift, shift)
 
     def _lay_out(self, window: Window) -> tuple[list[Window], ctypes.Array[_Layer]]:
-        graph, plan = self._graph, self._graph.plan(window, self._whole_tiles)
+        graph, windows = self._graph, self._graph.windows(window, self._whole_tiles)
         reads = [source for node in graph.nodes for source in node.inputs]
         looked_around = {source for node in graph.nodes if node.radius for source in node.inputs}
-        layers = (_Layer * len(plan))()
-        for index, (node, own, kind) in enumerate(zip(graph.nodes, plan, self._kinds, strict=True)):
+        layers = (_Layer * len(windows))()
+        for index, (node, own, kind) in enumerate(
+            zip(graph.nodes, windows, self._kinds, strict=True)
+        ):
             side = {_WINOGRAD: _TILE, _POINTWISE: 1}.get(kind)
             burst = side * -(-_BURST_TILES * side // own.width) if side else 1
             # Two readers may be far apart, so what they share is kept whole.
@@ -138,20 +140,20 @@ class Program:
                 layer, (weight, bias) = layers[index], self._weights[index]
                 layer.weights, layer.bias = weight.ctypes.data, bias.ctypes.data
                 layer.slope = node.slope
-        return plan, layers
+        return windows, layers
 
     def __call__(self, request: Request, window: Window) -> np.ndarray:
         """Any window, as HxWxC. The GIL is released while the network runs."""
         graph, near = self._graph, Window(window.x % self._lap, window.y % self._lap, *window[2:])
-        plan, template = self._layers(near)
+        windows, template = self._layers(near)
         x, y, finest = window.x - near.x, window.y - near.y, graph.levels[-1]
-        plan = [
+        windows = [
             _moved(own, (x << finest) >> level, (y << finest) >> level)
-            for own, level in zip(plan, graph.levels, strict=True)
+            for own, level in zip(windows, graph.levels, strict=True)
         ]
         layers, sources = (
             type(template).from_buffer_copy(template),
-            graph.source_values(request, plan),
+            graph.source_values(request, windows),
         )
         for index, values in sources.items():
             sources[index] = np.ascontiguousarray(values, np.float32)

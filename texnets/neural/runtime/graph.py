@@ -98,7 +98,7 @@ class Graph:
         """The places of the noise and wave nodes, whose values a host supplies."""
         return [index for index, node in enumerate(self.nodes) if not node.inputs]
 
-    def plan(
+    def windows(
         self, window: Window, widen: Callable[[int, Window], Window] | None = None, first: int = 0
     ) -> list[Window]:
         """The window that each node must fill, on its own grid, for the output to fill `window`.
@@ -117,11 +117,11 @@ class Graph:
         return [_NOTHING] * first + [needed[index] for index in range(first, len(self.nodes))]
 
     def source_values(
-        self, request: Request, plan: Sequence[Window], first: int = 0
+        self, request: Request, windows: Sequence[Window], first: int = 0
     ) -> dict[int, np.ndarray]:
         """The CxHxW values of each source from node `first` on, by its place."""
         return {
-            index: node.values(request, plan[index], self.basis)
+            index: node.values(request, windows[index], self.basis)
             for index, node in enumerate(self.nodes)
             if isinstance(node, Input) and index >= first
         }

@@ -25,7 +25,7 @@ def input_name(graph: Graph, index: int) -> str:
 
 def feed(graph: Graph, request: Request, window: Window) -> dict[str, np.ndarray]:
     """The model's inputs for a window that is aligned to the graph's stride."""
-    sources = graph.source_values(request, graph.plan(window))
+    sources = graph.source_values(request, graph.windows(window))
     return {input_name(graph, index): values[None] for index, values in sources.items()}
 
 
@@ -37,7 +37,7 @@ class Builder:
 
     def __init__(self, graph: Graph, size: tuple[int, int] | None = None) -> None:
         self._graph, self._fixed = graph, size is not None
-        self._plan = graph.plan(Window(0, 0, *(size or (graph.stride, graph.stride))))
+        self._windows = graph.windows(Window(0, 0, *(size or (graph.stride, graph.stride))))
         self._nodes: list[bytes] = []
         self._constants: list[bytes] = []
         self._shapes: list[bytes] = []
@@ -56,8 +56,8 @@ class Builder:
         """The whole graph."""
         for index, node in enumerate(self._graph.nodes):
             if not isinstance(node, ops.Concat):  # a convolution may rather read a join's parts
-                self._read(index, self._plan[index])
-        return self._read(len(self._plan) - 1, self._plan[-1])
+                self._read(index, self._windows[index])
+        return self._read(len(self._windows) - 1, self._windows[-1])
 
     def model(self, picture: str, metadata: Mapping[str, str] | None = None) -> bytes:
         """The file's contents, with `picture` as the output."""
@@ -65,7 +65,7 @@ class Builder:
             [*self._nodes, wire.node("Identity", [picture], OUTPUT, {})],
             self._constants,
             [self._declare(input_name(self._graph, i), i) for i in self._graph.sources],
-            self._declare(OUTPUT, len(self._plan) - 1),
+            self._declare(OUTPUT, len(self._windows) - 1),
             self._shapes,
         )
         return wire.model(body, metadata or {})
@@ -77,7 +77,7 @@ class Builder:
 
     def _declare(self, name: str, index: int) -> bytes:
         """Says that a value has the shape of a node."""
-        window = self._plan[index]
+        window = self._windows[index]
         named: wire.Shape = [f"height_{index}", f"width_{index}"]
         sides = [window.height, window.width] if self._fixed else named
         return wire.value_info(name, [1, self._graph.widths[index], *sides])
@@ -92,17 +92,17 @@ class Builder:
 
     def _read(self, index: int, window: Window) -> str:
         if index not in self._values:
-            node, own = self._graph.nodes[index], self._plan[index]
+            node, own = self._graph.nodes[index], self._windows[index]
             made = ops.lookup(TABLE, node, "ONNX")(self, node, index)
             self._values[index] = self._crop(made, node.window_made(own), own)
-        return self._crop(self._values[index], self._plan[index], window)
+        return self._crop(self._values[index], self._windows[index], window)
 
     def _plain(
         self, index: int, operator: str, *more: str | np.ndarray, **attributes: wire.Attribute
     ) -> str:
         """One operator on the node's inputs."""
         node = self._graph.nodes[index]
-        inputs = [self._read(part, node.window_read(self._plan[index])) for part in node.inputs]
+        inputs = [self._read(part, node.window_read(self._windows[index])) for part in node.inputs]
         return self.apply(operator, *inputs, *more, **attributes)
 
     def _input(self, node: ops.Input, index: int) -> str:
@@ -117,7 +117,7 @@ class Builder:
 
         Convolved at once, 48 channels and 4 of noise would cost as much as 64.
         """
-        graph, parts, read = self._graph, node.inputs, node.window_read(self._plan[index])
+        graph, parts, read = self._graph, node.inputs, node.window_read(self._windows[index])
         source = graph.nodes[parts[0]]
         if isinstance(source, ops.Concat) and graph.widths[source.inputs[0]] % _LANES == 0:
             parts = source.inputs

@@ -16,8 +16,8 @@ from texnets.losses.patch_loss import PatchLoss
 from texnets.losses.pattern import PatternLoss, RepeatLoss
 from texnets.neural import architectures
 from texnets.neural.config import NetConfig
-from texnets.neural.layout import SKETCH_LEVEL, fit_layout
-from texnets.neural.learners import LayoutLearner, Learner
+from texnets.neural.learners import Learner, SketchLearner
+from texnets.neural.sketcher import SKETCH_LEVEL, fit_sketcher
 
 
 def losses(config: NetConfig, *, takes_waves: bool) -> list[TextureLoss]:
@@ -56,21 +56,21 @@ def learner(config: NetConfig, target: Target, prepared: Sequence[TextureLoss]) 
         return Learner(architectures.ulyanov_generator(colours, target.random), prepared, target)
     lattice = next((loss.lattice for loss in prepared if isinstance(loss, PatternLoss)), None)
     # Entries lie 8 pixels apart, which is too coarse to keep a pattern's joints in line.
-    layout = fit_layout(config.layout, target) if config.layout.layers and not lattice else None
+    sketcher = fit_sketcher(config.layout, target) if config.layout.layers and not lattice else None
     generator = architectures.pyramid_generator(
-        network.widths[-SKETCH_LEVEL:] if layout else network.widths,
+        network.widths[-SKETCH_LEVEL:] if sketcher else network.widths,
         network.noise_channels,
         colours,
         target.random,
         smooth=network.smooth,
         lattice=lattice,
-        points=network.points and not layout,
+        points=network.points and not sketcher,
         lean=network.lean,
-        layout=layout.graph if layout else None,
+        sketcher=sketcher.graph if sketcher else None,
     )
-    if layout is None:
+    if sketcher is None:
         return Learner(generator, prepared, target)
-    return LayoutLearner(generator, prepared, target, layout, config.loss.layout)
+    return SketchLearner(generator, prepared, target, sketcher, config.loss.layout)
 
 
 def detail_losses(config: NetConfig, shrunk: int, *, has_features: bool) -> list[TextureLoss]:

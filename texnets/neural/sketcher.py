@@ -1,4 +1,4 @@
-"""The generator's coarse half: transport layers that turn noise into an arrangement of objects.
+"""The sketcher: transport layers that turn noise into a coarse sketch of where objects lie.
 
 A layer sends each cell's query q to a codebook of descriptions y_j by the entropic semi-discrete
 transport map,
@@ -24,7 +24,7 @@ from torch import Tensor
 from texnets.analysis.axes import covariance, principal_axes
 from texnets.losses.base import Target
 from texnets.neural import codebooks
-from texnets.neural.config import LayoutConfig
+from texnets.neural.config import SketcherConfig
 from texnets.neural.runtime import operations as ops
 from texnets.neural.runtime.graph import Graph
 from texnets.transport.sinkhorn import sinkhorn
@@ -36,15 +36,15 @@ _EPSILON = 0.05
 _WHITENING = 0.6
 _SINKHORN_STEPS = 12
 _TRIAL_SIDE = 56
-"""Cells a side of the trial layout that the potentials are fitted on."""
+"""Cells a side of the trial sketch that the potentials are fitted on."""
 _LEAST_ENTRIES = 9
 _SKETCH_RANK = 96
 _LEAST_COARSE_SHARE = 0.15
 """Of the variance, in means over half a level's cell. With less, objects are smaller than that, and
-the level would only bring whole groups of them back. A layout needs level 5 to pass this test."""
+the level would only bring whole groups of them back. A sketcher needs level 5 to pass this test."""
 
 
-class FittedLayout(NamedTuple):
+class Sketcher(NamedTuple):
     graph: Graph
     """From noise to the sketch: a few numbers for each cell of `SKETCH_LEVEL`."""
     pieces: Tensor
@@ -56,7 +56,7 @@ class FittedLayout(NamedTuple):
         return max(at for at, node in enumerate(self.graph.nodes) if isinstance(node, ops.Softmax))
 
 
-def fit_layout(config: LayoutConfig, target: Target) -> FittedLayout | None:
+def fit_sketcher(config: SketcherConfig, target: Target) -> Sketcher | None:
     """None if the exemplar is too small for a codebook, or has nothing large to lay out."""
     pictures = target.pyramids.pictures()
     regions = codebooks.regions_of(pictures, target, config.entries << 2 * FINEST_LEVEL)
@@ -90,11 +90,11 @@ def fit_layout(config: LayoutConfig, target: Target) -> FittedLayout | None:
     if maps is None:
         return None
     fitter.sketch(codebooks.sketches(regions, config.sketch), places)
-    return FittedLayout(Graph(tuple(fitter.nodes)), codebooks.pieces(regions, places))
+    return Sketcher(Graph(tuple(fitter.nodes)), codebooks.pieces(regions, places))
 
 
 class _Fitter:
-    """Writes the nodes, and runs each on a trial layout, whose statistics set the next one."""
+    """Writes the nodes, and runs each on a trial sketch, whose statistics set the next one."""
 
     trial: Tensor
     """CxHxW: the last node's values, on a torus."""

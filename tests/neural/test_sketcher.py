@@ -12,11 +12,11 @@ from texnets.core.request import Request
 from texnets.core.window import Window
 from texnets.losses.base import Target
 from texnets.neural import codebooks
-from texnets.neural.config import LayoutConfig
-from texnets.neural.layout import fit_layout
-from texnets.neural.plans import Planner
+from texnets.neural.collage import CollageMaker
+from texnets.neural.config import SketcherConfig
 from texnets.neural.runtime import operations as ops
 from texnets.neural.runtime.source import Network
+from texnets.neural.sketcher import fit_sketcher
 
 SMALL = ("layout.layers=[2]", "network.widths=[12,12,12]", "finish.enabled=false")
 WINDOW = Window(21, 37, 64, 64)
@@ -45,31 +45,41 @@ def drawn(graph, side):
 def test_neighbours_come_to_agree_on_whole_objects():
     def share_of_whole_discs(layers):
         target = target_of(discs())
-        layout, window = fit_layout(LayoutConfig(layers=layers), target), Window(0, 0, 640, 640)
-        shares = Network(layout.graph.up_to(layout.shares)).reader(Request(5))
-        matches = torch.from_numpy(shares(Planner.cells(window)).argmax(2))
-        plan = Planner(layout.pieces, target.colours, 1)(matches, window, torch.zeros(3, 640, 640))
-        areas = np.bincount(ndimage.label(plan.wanted[0] > 0.5)[0].ravel())[1:]
+        sketcher, window = (
+            fit_sketcher(SketcherConfig(layers=layers), target),
+            Window(0, 0, 640, 640),
+        )
+        shares = Network(sketcher.graph.up_to(sketcher.shares)).reader(Request(5))
+        matches = torch.from_numpy(shares(CollageMaker.cells(window)).argmax(2))
+        collage = CollageMaker(sketcher.pieces, target.colours, 1)(
+            matches, window, torch.zeros(3, 640, 640)
+        )
+        areas = np.bincount(ndimage.label(collage.wanted[0] > 0.5)[0].ravel())[1:]
         return areas[abs(areas / (np.pi * 15**2) - 1) < 0.25].sum() / areas.sum()
 
     assert share_of_whole_discs([4, 4, 1]) > 0.6 > 0.4 > share_of_whole_discs([1])
 
 
 def planned(exemplar, matches, image, **options):
-    """The plan for the 64x64 pixels at (21, 37), from a codebook of 8x8 entries."""
+    """The collage for the 64x64 pixels at (21, 37), from a codebook of 8x8 entries."""
     target = target_of(exemplar, **options)
     regions = codebooks.regions_of(target.pyramids.pictures(), target, 1 << 20)
     places = torch.cartesian_prod(torch.tensor([0]), *[torch.arange(2, 32, 4)] * 2)
-    planner, window = Planner(codebooks.pieces(regions, places), target.colours, 1), WINDOW
-    return planner(matches[Planner.cells(window).within(Window(0, 0, 8, 8))], window, image)
+    make_collage, window = (
+        CollageMaker(codebooks.pieces(regions, places), target.colours, 1),
+        WINDOW,
+    )
+    return make_collage(
+        matches[CollageMaker.cells(window).within(Window(0, 0, 8, 8))], window, image
+    )
 
 
 def test_pieces_in_their_own_order_are_the_exemplar_and_are_taught_until_near():
     exemplar, in_order = blobs(128, 128), torch.arange(64).view(8, 8)
     real = torch.from_numpy(exemplar[37:101, 21:85]).permute(2, 0, 1).float()
-    plan = planned(exemplar, in_order, torch.zeros_like(real))
-    torch.testing.assert_close(plan.wanted, real, atol=1e-5, rtol=0)
-    assert plan.trust.min() > 0.99
+    collage = planned(exemplar, in_order, torch.zeros_like(real))
+    torch.testing.assert_close(collage.wanted, real, atol=1e-5, rtol=0)
+    assert collage.trust.min() > 0.99
     assert planned(exemplar, in_order, real + 0.1 * real.std((1, 2), keepdim=True)).trust.max() == 0
 
 
@@ -93,13 +103,15 @@ def test_each_level_holds_the_quarters_of_the_coarser_ones_entries():
 
 
 def test_small_objects_get_no_coarse_level():
-    tops = [max(fit_layout(LayoutConfig(), target_of(discs(192, r))).graph.levels) for r in (7, 15)]
+    tops = [
+        max(fit_sketcher(SketcherConfig(), target_of(discs(192, r))).graph.levels) for r in (7, 15)
+    ]
     assert tops == [5, 6]
 
 
 def test_the_potentials_even_out_the_use_of_entries():
     def unevenness(balance):
-        graph = fit_layout(LayoutConfig([3], balance=balance), target_of(discs(128))).graph
+        graph = fit_sketcher(SketcherConfig([3], balance=balance), target_of(discs(128))).graph
         last = max(at for at, node in enumerate(graph.nodes) if isinstance(node, ops.Softmax))
         shares = drawn(graph.up_to(last), 96).mean((0, 1))
         return np.abs(shares - 1 / len(shares)).sum() / 2
@@ -127,14 +139,14 @@ def test_entries_avoid_the_mask_and_come_from_every_exemplar():
 
 
 def test_a_narrow_material_gets_only_the_levels_that_fit():
-    layout = fit_layout(LayoutConfig(), target_of(np.tile(discs()[:50], 3)[..., :7]))
-    assert max(layout.graph.levels) == 4 and layout.pieces.shape[1:] == (8, 32, 32)
-    assert np.isfinite(drawn(layout.graph, 8)).all()
+    sketcher = fit_sketcher(SketcherConfig(), target_of(np.tile(discs()[:50], 3)[..., :7]))
+    assert max(sketcher.graph.levels) == 4 and sketcher.pieces.shape[1:] == (8, 32, 32)
+    assert np.isfinite(drawn(sketcher.graph, 8)).all()
 
 
 @pytest.mark.parametrize("exemplar", [np.full((64, 64, 1), 0.5, "f4"), discs(64, 3), discs(40)])
 def test_flat_fine_and_tiny_exemplars_get_none(exemplar):
-    assert fit_layout(LayoutConfig(), target_of(exemplar)) is None
+    assert fit_sketcher(SketcherConfig(), target_of(exemplar)) is None
 
 
 def test_the_picture_follows_the_layout_only_if_it_is_shown_the_plan():

@@ -1,4 +1,4 @@
-"""Turns a layout's matches into a picture of the exemplar's pieces, for the network to learn."""
+"""Turns a sketcher's matches into a picture of the exemplar's pieces, for the network to learn."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from texnets.core.window import Window
-from texnets.losses.base import Plan
+from texnets.losses.base import Collage
 from texnets.losses.colours import Colours
 from texnets.neural.codebooks import PIECE
 
@@ -21,7 +21,7 @@ _NEAR_ENOUGH = 0.3
 _BLOCK = 8
 
 
-class Planner(nn.Module):
+class CollageMaker(nn.Module):
     """Lays each cell's piece, fading into its neighbours', and says how far to trust the result.
 
     Where pieces disagree, their blend is a ghost, so the losses must search for a match. Where the
@@ -47,7 +47,7 @@ class Planner(nn.Module):
         return window.grown(_CELL // 2).coarser(_CELL)
 
     @torch.no_grad()
-    def forward(self, matches: Tensor, window: Window, image: Tensor) -> Plan:
+    def forward(self, matches: Tensor, window: Window, image: Tensor) -> Collage:
         """`matches` are the entries of `cells(window)`, and `image` is the network's picture."""
         laid = self.cells(window).finer(_CELL).grown(_CELL // 2)
         pieces = self.pieces[matches.flatten()].flatten(1).T.float()
@@ -63,7 +63,7 @@ class Planner(nn.Module):
         needed = (around[0] / (_NEAR_ENOUGH * variance + 1e-4) - 1).clamp(0, 1)
         trust = (self.trust * needed * (-blocks[:1] / _DISAGREEMENT).exp()).clamp(max=1)
         colours = self.colours
-        return Plan(
+        return Collage(
             wanted * colours.spread[:, None, None] + colours.mean[:, None, None],
             F.interpolate(trust[None], image.shape[1:], mode="bilinear")[0],
         )
