@@ -7,7 +7,7 @@ import torch.nn.functional as F
 import texnets
 from tests.support import blobs, bricks, prepared
 from texnets.losses.base import Step
-from texnets.losses.feature_loss import FeatureLoss
+from texnets.losses.feature_loss import FeatureLoss, pooled_to
 from texnets.losses.feature_transport import FeatureTransport
 
 
@@ -113,3 +113,10 @@ def test_the_transports_gradient_is_that_of_its_cost():
     plain = torch.cdist(points, transport.targets).square().min(1).values.mean()
     made, wanted = (torch.autograd.grad(cost, rows)[0] for cost in (transport(rows, random), plain))
     np.testing.assert_allclose(made, wanted, atol=1e-6)
+
+
+@pytest.mark.parametrize("size", [(30, 15), (59, 128), (1, 7)])
+def test_pooling_to_sizes_that_do_not_divide_is_torchs_adaptive_pooling(size):
+    planes = torch.rand(2, 1, 118, 128, generator=seeded())
+    wanted = torch.nn.functional.adaptive_avg_pool2d(planes, size)
+    torch.testing.assert_close(pooled_to(planes, torch.empty(2, 9, *size)), wanted)

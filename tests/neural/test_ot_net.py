@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import texnets
-from tests.neural.test_sketcher import target_of
+from tests.neural.test_layout import target_of
 from tests.support import TINY, blobs, bricks, random_model, train_tiny
 from texnets.features.resnet import ResNet18
 from texnets.features.weights import WeightsUnavailable

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import texnets
-from tests.neural.test_sketcher import SMALL, discs
+from tests.neural.test_layout import SMALL, discs
 from tests.support import TINY, random_model, train_tiny
 from tests.training.test_resume import at_step
 from texnets.errors import Interrupted

@@ -27,6 +27,18 @@ def _rows(maps: Sequence[Tensor]) -> list[Tensor]:
     return [one.permute(0, 2, 3, 1).flatten(0, 2) for one in maps]
 
 
+def pooled_to(planes: Tensor, maps: Tensor) -> Tensor:
+    """Adaptive average pooling to the size of `maps`. Apple's MPS has it only if sizes divide."""
+
+    def means(old: int, new: int) -> Tensor:
+        cell, pixel = torch.arange(new)[:, None], torch.arange(old)
+        overlaps = (pixel * new < (cell + 1) * old) & ((pixel + 1) * new > cell * old)
+        return (overlaps / overlaps.sum(1, keepdim=True)).to(planes)
+
+    down, across = map(means, planes.shape[2:], maps.shape[2:])
+    return down @ planes @ across.T
+
+
 class _Layer(nn.Module):
     """The terms that compare the statistics of one map, as rows [n, d], with the exemplar's."""
 
@@ -160,8 +172,7 @@ class FeatureLoss(TextureLoss):
                     crops(step.collage.trust),
                 )
                 for at in self.transported:
-                    pooled = F.adaptive_avg_pool2d(trust, (maps[at].size(2), maps[at].size(3)))
-                    collages[at] = Collage(*_rows([maps[at], pooled]))
+                    collages[at] = Collage(*_rows([maps[at], pooled_to(trust, maps[at])]))
             pairs = zip(transports, self.transported, strict=True)
             costs = [
                 transport(made[at], random, step.reduce, collages[at]) for transport, at in pairs
@@ -202,8 +213,8 @@ def _usable_rows(maps: Tensor, usable: Tensor) -> Tensor:
     if usable.all():
         return rows
     blocked = F.max_pool2d(1 - usable[:, None], 2 * _MASK_MARGIN + 1, 1, _MASK_MARGIN)
-    blocked = F.adaptive_avg_pool2d(blocked, maps.shape[2:]).flatten()  # type: ignore[arg-type]
-    return rows[blocked <= blocked.min()]
+    blocked = pooled_to(blocked, maps).flatten()
+    return rows[blocked <= blocked.min() + 1e-6]
 
 
 def _displayed_range(crops: Tensor) -> tuple[float, float]:

@@ -80,7 +80,7 @@ class Transport(nn.Module):
     def matched(self, points: Tensor, collage: Collage | None) -> tuple[Tensor, Tensor]:
         """The cost of points [n, d] under the potentials, and the share that each target takes.
 
-        The cost's gradient pulls each point to its match, or to `collage` as far as that is trusted.
+        The cost's gradient pulls each point to its match, or to `collage` as far as it is trusted.
         """
         with torch.no_grad():  # a match is constant around almost every input
             match = nearest(points, self.targets, self.potentials, backend=self.search)

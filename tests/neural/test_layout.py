@@ -45,10 +45,8 @@ def drawn(graph, side):
 def test_neighbours_come_to_agree_on_whole_objects():
     def share_of_whole_discs(layers):
         target = target_of(discs())
-        sketcher, window = (
-            fit_sketcher(SketcherConfig(layers=layers), target),
-            Window(0, 0, 640, 640),
-        )
+        sketcher = fit_sketcher(SketcherConfig(layers=layers), target)
+        window = Window(0, 0, 640, 640)
         shares = Network(sketcher.graph.up_to(sketcher.shares)).reader(Request(5))
         matches = torch.from_numpy(shares(CollageMaker.cells(window)).argmax(2))
         collage = CollageMaker(sketcher.pieces, target.colours, 1)(
@@ -60,35 +58,33 @@ def test_neighbours_come_to_agree_on_whole_objects():
     assert share_of_whole_discs([4, 4, 1]) > 0.6 > 0.4 > share_of_whole_discs([1])
 
 
-def planned(exemplar, matches, image, **options):
+def collage_of(exemplar, matches, image, **options):
     """The collage for the 64x64 pixels at (21, 37), from a codebook of 8x8 entries."""
     target = target_of(exemplar, **options)
     regions = codebooks.regions_of(target.pyramids.pictures(), target, 1 << 20)
     places = torch.cartesian_prod(torch.tensor([0]), *[torch.arange(2, 32, 4)] * 2)
-    make_collage, window = (
-        CollageMaker(codebooks.pieces(regions, places), target.colours, 1),
-        WINDOW,
-    )
-    return make_collage(
-        matches[CollageMaker.cells(window).within(Window(0, 0, 8, 8))], window, image
-    )
+    make_collage = CollageMaker(codebooks.pieces(regions, places), target.colours, 1)
+    cells = CollageMaker.cells(WINDOW).within(Window(0, 0, 8, 8))
+    return make_collage(matches[cells], WINDOW, image)
 
 
 def test_pieces_in_their_own_order_are_the_exemplar_and_are_taught_until_near():
     exemplar, in_order = blobs(128, 128), torch.arange(64).view(8, 8)
     real = torch.from_numpy(exemplar[37:101, 21:85]).permute(2, 0, 1).float()
-    collage = planned(exemplar, in_order, torch.zeros_like(real))
+    collage = collage_of(exemplar, in_order, torch.zeros_like(real))
     torch.testing.assert_close(collage.wanted, real, atol=1e-5, rtol=0)
     assert collage.trust.min() > 0.99
-    assert planned(exemplar, in_order, real + 0.1 * real.std((1, 2), keepdim=True)).trust.max() == 0
+    assert (
+        collage_of(exemplar, in_order, real + 0.1 * real.std((1, 2), keepdim=True)).trust.max() == 0
+    )
 
 
 def test_ghosts_and_masked_pixels_are_not_trusted():
     exemplar, black, mask = blobs(128, 128), torch.zeros(3, 64, 64), np.ones((128, 128), bool)
     shuffled = torch.randperm(64, generator=torch.Generator().manual_seed(0)).view(8, 8)
-    assert planned(exemplar, shuffled, black).trust.mean() < 0.25
+    assert collage_of(exemplar, shuffled, black).trust.mean() < 0.25
     mask[37:61] = False
-    trust = planned(exemplar, torch.arange(64).view(8, 8), black, mask=mask).trust
+    trust = collage_of(exemplar, torch.arange(64).view(8, 8), black, mask=mask).trust
     assert trust[:, :20].max() < 0.01 and trust[:, 36:].min() > 0.99
 
 
