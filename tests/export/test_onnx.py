@@ -10,9 +10,9 @@ from tests.support import ARCHITECTURES, random_graph, random_model
 from texnets.core.request import Request
 from texnets.core.window import Window
 from texnets.export.onnx import file as onnx_file
+from texnets.kernels.onnx_session import open_session
 from texnets.neural.generator import Generator
 from texnets.neural.runtime.onnx_graph import feed, to_onnx
-from texnets.kernels.onnx_session import open_session
 from texnets.neural.runtime.source import Network
 
 # From Unity's table of supported operators and the registry of Unreal's HLSL runtime, at opset 13.

@@ -11,9 +11,9 @@ from texnets.core.noise import white_noise
 from texnets.core.request import Request
 from texnets.core.window import Window
 from texnets.images import Layout
+from texnets.kernels.onnx_session import open_session
 from texnets.neural.contract import OwnGenerator
 from texnets.neural.lowering import stored_form
-from texnets.kernels.onnx_session import open_session
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit")
 

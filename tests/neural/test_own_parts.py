@@ -189,7 +189,7 @@ def test_early_stopping_stops_early_and_the_map_is_fitted_by_then(monkeypatch):
     stop = lightning.pytorch.callbacks.EarlyStopping("loss", min_delta=1e9, patience=2)
     module = fitted("steps=60", "finish.enabled=true", steps=-1, trainer={"callbacks": [stop]})
     assert module.steps_done == 9
-    monkeypatch.delattr("texnets.patchmap.fitting.MapFit.step")
+    monkeypatch.delattr("texnets.patchmap.fitting.MapFit.advance")
     assert module.to_model().qualities == ("fast", "photo")
 
 
