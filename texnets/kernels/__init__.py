@@ -1,4 +1,4 @@
-"""The tuned nearest-patch searches on the CPU. NumPy in, NumPy out; no torch."""
+"""Compiled code on the CPU, and the tuned nearest-patch searches. NumPy in and out; no torch."""
 
 from texnets.kernels.cells import CellIndex, cluster
 from texnets.kernels.exact import nearest

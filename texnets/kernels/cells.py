@@ -7,7 +7,7 @@ import weakref
 
 import numpy as np
 
-from texnets.kernels import library, plain
+from texnets.kernels import build, library, plain
 from texnets.kernels.exact import nearest
 
 # Together these keep every sum inside an int32.
@@ -16,6 +16,8 @@ MAX_VALUES = 8192
 
 KMEANS_ROUNDS = 10
 KMEANS_SAMPLES_PER_CELL = 64
+
+_KERNEL = library.Kernel(build.SHARED_SOURCES / "cells.c")
 
 
 class CellIndex:
@@ -58,7 +60,7 @@ class CellIndex:
 
         centres, cell_of = _without_empty_cells(centres, cell_of)
         arguments = (targets, centres, cell_of, bias, min(probes, len(centres)))
-        compiled = library.load()
+        compiled = _KERNEL.load()
         self._cells = _Compiled(compiled, *arguments) if compiled else plain.Cells(*arguments)
 
     def search(self, points: np.ndarray) -> np.ndarray:

@@ -1,108 +1,63 @@
-"""Compiles the C sources on first use, and keeps the result in a per-user cache."""
+"""Finds a library among those that came built, or else compiles it into a per-user cache."""
 
 from __future__ import annotations
 
 import contextlib
 import ctypes
 import hashlib
-import itertools
 import os
 import platform
-import shlex
-import shutil
-import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
 from pathlib import Path
 
 from texnets.errors import TexnetsError
 from texnets.files import write_bytes
+from texnets.kernels import build, declarations
+from texnets.resources import shipped
 
-SOURCES = Path(__file__).parent / "c"
-# A fused multiply-add rounds differently, and would make the levels disagree on close calls.
-FLAGS = ("-O3", "-std=gnu11", "-shared", "-ffp-contract=off")
-POSIX_FLAGS = ("-fPIC", "-pthread", "-lm")
-# Python finds none of MinGW's own DLLs, so nothing may depend on them.
-WINDOWS_FLAGS = ("-static",)
-# GCC on Windows spills wide vectors, with aligned moves, to a stack that it has not aligned.
-UNALIGNED_MOVES = "-Wa,-muse-unaligned-vector-move"
-ON_WINDOWS = sys.platform == "win32"
+BUILT = shipped("build") / "kernels"
 
 
-def load(names: Sequence[str | Path], flags: Sequence[str] = ()) -> ctypes.CDLL:
-    """The library made of these files: paths, or names in `SOURCES`, whose headers all may include.
-
-    Raises OSError if it cannot be built or loaded.
-    """
-    sources = [SOURCES / name for name in names]
-    before, after = [*FLAGS, "-I.", *flags], WINDOWS_FLAGS if ON_WINDOWS else POSIX_FLAGS
-    arguments = [*before, *map(str, sources), *after]
-    key = _key([*before, *(source.name for source in sources), *after], sources)
-    file_name = f"{sources[0].stem}-{key}.{'dll' if ON_WINDOWS else 'so'}"
+def load(source: Path, level: str = "portable") -> ctypes.CDLL:
+    """Raises OSError if the library can be neither found nor built."""
+    if isinstance(source, list):  # until compiled.py loads through Kernel
+        source = build.SHARED_SOURCES / source[0]
+        level = "avx512" if "-mavx512f" in level else "avx2" if "-mavx2" in level else "portable"
+    name = build.library_name(source, level)
+    with contextlib.suppress(OSError):
+        return _opened(BUILT / name, source)
     # RuntimeError: there is no home folder.
     with contextlib.suppress(OSError, RuntimeError):
-        if _is_whole(cached := cache_folder() / file_name):
-            return open_library(cached)
+        if _is_whole(cached := cache_folder() / name):
+            return _opened(cached, source)
 
     # The folder is private: a shared, guessable path would let another user plant a library.
     with tempfile.TemporaryDirectory(prefix="texnets-", ignore_cleanup_errors=True) as scratch:
-        built = Path(scratch) / file_name
-        _compile(arguments, built)
+        built = Path(scratch) / name
+        build.compile_library(build.find_compiler(), source, level, built)
         try:
-            return open_library(_publish(built))
+            return _opened(_publish(built), source)
         except (OSError, RuntimeError, TexnetsError):
-            return open_library(built)
+            return _opened(built, source)
 
 
-def open_library(path: Path) -> ctypes.CDLL:
-    return ctypes.CDLL(str(path))
+def _opened(path: Path, source: Path) -> ctypes.CDLL:
+    library = ctypes.CDLL(str(path))
+    for name, result, arguments in declarations.signatures(source):
+        if (function := getattr(library, name, None)) is None:
+            raise OSError(f"the library made of {source.name} does not export {name}")
+        function.restype, function.argtypes = result, arguments
+    return library
 
 
 def cache_folder() -> Path:
-    """Where compiled libraries are kept. It is safe to delete."""
+    """Where compiled libraries are kept, apart for systems that share a home. Safe to delete."""
+    system = "-".join(filter(None, [sys.platform, platform.machine(), *platform.libc_ver()]))
     if chosen := os.environ.get("TEXNETS_CACHE"):
-        return Path(chosen).absolute() / "kernels"
+        return Path(chosen).absolute() / "kernels" / system
     base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(base).absolute() / "texnets" / "kernels"
-
-
-def _key(arguments: Sequence[str], sources: Sequence[Path]) -> str:
-    system = (sys.platform, platform.machine(), platform.libc_ver())
-    digest = hashlib.sha256(repr((arguments, system)).encode())
-    headers = (sorted(folder.glob("*.h")) for folder in (SOURCES, sources[0].parent))
-    for source in itertools.chain(sources, *headers):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:20]
-
-
-def _compile(arguments: Sequence[str], output: Path) -> None:
-    named = shlex.split(os.environ.get("CC", ""), posix=not ON_WINDOWS)  # keeps C:\'s backslashes
-    found = next(filter(shutil.which, ("cc", "gcc", "clang")), "cc")
-    command = [word.strip('"') for word in named] or [found]
-    if not shutil.which(command[0]):
-        raise OSError(f"no C compiler '{command[0]}' was found")
-    if (
-        ON_WINDOWS
-        and any(word.startswith("-mavx") for word in arguments)
-        and not _is_clang(command)
-    ):
-        arguments = [*arguments, UNALIGNED_MOVES]
-    run = subprocess.run(
-        [*command, *arguments, "-o", str(output)],
-        cwd=SOURCES,
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
-    if run.returncode:
-        errors = (line.strip() for line in run.stderr.splitlines() if "error" in line)
-        raise OSError(f"'{command[0]}' failed: {next(errors, f'exit status {run.returncode}')}")
-
-
-def _is_clang(command: Sequence[str]) -> bool:
-    return b"clang" in subprocess.run([*command, "--version"], capture_output=True).stdout
+    return Path(base).absolute() / "texnets" / "kernels" / system
 
 
 def _publish(built: Path) -> Path:

@@ -55,7 +55,7 @@ def nearest(
     if threads is not None and threads < 1:
         raise ValueError(f"threads must be at least 1, not {threads}")
 
-    compiled = library.load()
+    compiled = library.EXACT.load()
     if compiled is None:
         return plain.nearest(x, y, psi)
 

@@ -1,45 +1,34 @@
-"""Picks the instruction set, and loads compiled kernels for it."""
+"""Picks the instruction set, and loads a kernel for it."""
 
 from __future__ import annotations
 
 import ctypes
 import functools
 import os
-import sys
 import threading
-from collections.abc import Mapping, Sequence
-from ctypes import c_int, c_int64, c_void_p
 from pathlib import Path
-from typing import Any
 
 from texnets.errors import TexnetsError, notice, suggest
-from texnets.kernels import compiler
+from texnets.kernels import build, compiler, declarations
 
-# Compiler flags, slowest level first, in the order that c/cpu.c counts them.
-_FLAGS = {
-    "portable": (),
-    "avx2": ("-mavx2",),
-    "avx512": ("-mavx512f", "-mavx512bw"),
-    "avx512vnni": ("-mavx512f", "-mavx512bw", "-mavx512vnni"),
-}
-_COMPILERS = "the gcc or clang of MinGW-w64" if sys.platform == "win32" else "gcc or clang"
-LEVELS = ("numpy", *_FLAGS)
+LEVELS = ("numpy", *build.LEVEL_FLAGS)
 
-_loading = threading.Lock()
+_loading, _said = threading.Lock(), threading.Event()
 
 
 class Kernel:
-    """C files that are compiled on first use, and the (result, arguments) of their functions."""
+    """One C file, whose functions are declared to ctypes as it declares them."""
 
-    def __init__(
-        self, sources: Sequence[str | Path], signatures: Mapping[str, tuple[Any, Sequence[Any]]]
-    ) -> None:
-        self._sources, self._signatures = sources, signatures
-        self._best_up_to = functools.cache(self._first_that_builds)
+    def __init__(self, source: Path, _signatures: object = None) -> None:
+        self._source = source[0] if isinstance(source, list) else source  # until all are moved
+        self._best_up_to = functools.cache(self._first_that_loads)
 
     def load(self) -> ctypes.CDLL | None:
-        """The library, or None where NumPy must stand in. Calls release the GIL."""
+        """The library, or None where its plain twin must stand in. Calls release the GIL."""
         return self.current()[1]
+
+    def struct(self, name: str) -> type[declarations.Struct]:
+        return declarations.struct(self._source, name)
 
     def current(self) -> tuple[str, ctypes.CDLL | None]:
         ceiling = os.environ.get("TEXNETS_KERNEL") or LEVELS[-1]
@@ -48,54 +37,47 @@ class Kernel:
         with _loading:
             return self._best_up_to(ceiling)
 
-    def _first_that_builds(self, ceiling: str) -> tuple[str, ctypes.CDLL | None]:
+    def _first_that_loads(self, ceiling: str) -> tuple[str, ctypes.CDLL | None]:
         if ceiling == "numpy":
             return "numpy", None
         try:
-            supported = 1 + compiler.load(["cpu.c"]).texnets_cpu_level()
-            return self._built(list(_FLAGS)[: min(supported, LEVELS.index(ceiling))])
+            extensions = compiler.load(build.SHARED_SOURCES / "cpu.c").texnets_cpu_level()
+            allowed = LEVELS[: 1 + min(1 + extensions, LEVELS.index(ceiling))]
+            return self._loaded([name for name in build.levels(self._source) if name in allowed])
         except (OSError, ValueError) as error:  # ValueError: $CC has an unclosed quote.
-            _say_once(
-                f"The compiled search is unavailable ({error}); using a slower one. "
-                f"Install {_COMPILERS}, or name one in CC."
-            )
+            _say_once(str(error))
             return "numpy", None
 
-    def _built(self, levels: list[str]) -> tuple[str, ctypes.CDLL]:
+    def _loaded(self, levels: list[str]) -> tuple[str, ctypes.CDLL | None]:
+        if not levels:
+            return "numpy", None
         *lower, name = levels
         try:
-            library = compiler.load(self._sources, _FLAGS[name])
+            return name, compiler.load(self._source, name)
         except OSError:
             if not lower:
                 raise
-            return self._built(lower)  # The compiler may be older than the processor.
-        for symbol, (result, arguments) in self._signatures.items():
-            function = getattr(library, symbol)
-            function.restype, function.argtypes = result, arguments
-        return name, library
+            return self._loaded(lower)  # The compiler may be older than the processor.
 
 
-_say_once = functools.cache(notice)
-_SEARCHES = Kernel(
-    ["exact.c", "cells.c"],
-    {
-        "texnets_nearest": (
-            c_int,
-            [*[c_void_p] * 3, *[c_int64] * 3, *[c_void_p] * 2, c_int, c_void_p],
-        ),
-        "texnets_cells_new": (c_void_p, [*[c_void_p] * 4, *[c_int64] * 4]),
-        "texnets_cells_search": (c_int, [c_void_p, c_void_p, c_int64, c_void_p]),
-        "texnets_cells_free": (None, [c_void_p]),
-    },
-)
-load = _SEARCHES.load
+def _say_once(cause: str) -> None:
+    if _said.is_set():
+        return
+    _said.set()
+    notice(
+        f"The compiled kernels are unavailable ({cause}); using slower code. Install texnets "
+        "again with pip, which builds them, or name a working gcc or clang in CC."
+    )
+
+
+EXACT = Kernel(build.SHARED_SOURCES / "exact.c")
 
 
 def available() -> bool:
     """Whether the compiled searches run here. If not, slower NumPy gives the same answers."""
-    return load() is not None
+    return EXACT.load() is not None
 
 
 def level() -> str:
     """The entry of `LEVELS` in use: the best that runs here, or at most `$TEXNETS_KERNEL`."""
-    return _SEARCHES.current()[0]
+    return EXACT.current()[0]

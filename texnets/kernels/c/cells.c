@@ -63,7 +63,8 @@ Index *texnets_cells_new(const int8_t *targets, const int8_t *centres, const int
                          const int32_t *bias, int64_t m, int64_t cells, int64_t d, int64_t probes) {
     Index *index = allocate(1, sizeof *index);
     if (!index) return NULL;
-    *index = (Index){d, (d + PER_WORD - 1) / PER_WORD, cells, probes};
+    int64_t words = (d + PER_WORD - 1) / PER_WORD;
+    *index = (Index){.d = d, .words = words, .cells = cells, .probes = probes};
     int64_t *starts = index->starts = allocate(cells + 1, sizeof *starts);
     int64_t *filled = allocate(cells, sizeof *filled);
     narrow *row = allocate(index->words, sizeof(word));

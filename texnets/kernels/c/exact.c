@@ -210,7 +210,8 @@ static void search_block(const Search *s, int64_t start, word *rounded, Scores *
     const float *x = s->points + start * s->d;
     Point points[BLOCK];
     for (int64_t i = 0; i < size; i++) {
-        points[i] = (Point){all_finite(x + i * s->d, s->d), 0, INT32_MIN, 0, INFINITY, NAN};
+        points[i] = (Point){.finite = all_finite(x + i * s->d, s->d), .top_score = INT32_MIN,
+                            .cost = INFINITY, .distance = NAN};
         if (points[i].finite)
             points[i].norm = quantise(s, x + i * s->d, (int16_t *)(rounded + i * s->words));
     }
@@ -246,7 +247,8 @@ typedef void Parallel(void (*work)(void *), void *data, unsigned threads, unsign
 int texnets_nearest(const float *points, const float *targets, const float *potentials, int64_t n,
                     int64_t m, int64_t d, int64_t *index, float *value, int threads,
                     Parallel *parallel) {
-    Search s = {points, targets, potentials, n, m, d, index, value, .words = (d + 1) / 2};
+    Search s = {.points = points, .targets = targets, .potentials = potentials, .n = n, .m = m,
+                .d = d, .index = index, .value = value, .words = (d + 1) / 2};
     s.chunk = smaller(CHUNK_TARGETS, round_up(smaller(m, 1 + CHUNK_BYTES / 4 / s.words), RUN));
     s.centre = allocate(d, sizeof *s.centre);
     s.ids = allocate(m, sizeof *s.ids);

@@ -30,7 +30,7 @@ static void join_thread(Thread thread) { pthread_join(thread, NULL); }
 
 /* The calling thread is one of the `count`. Threads that cannot be started are done without. */
 static void in_threads(void (*work)(void *), void *data, int count) {
-    Job job = {work, data};
+    Job job = {.work = work, .data = data};
     Thread others[MAX_THREADS];
     int started = 0;
     while (started + 1 < count && started < MAX_THREADS && start_thread(others + started, &job))
