@@ -55,7 +55,8 @@ def test_onnx_runtime_stands_in(lack, monkeypatch, tmp_path):
     if lack == "compiler":
         monkeypatch.setenv("CC", "no-such-compiler")
         monkeypatch.setenv("TEXNETS_CACHE", str(tmp_path))
-        monkeypatch.setattr(compiled, "_library", compiled._library.__wrapped__)
+        monkeypatch.setattr("texnets.kernels.compiler.BUILT", tmp_path)
+        monkeypatch.setattr(compiled, "_KERNEL", compiled.Kernel(compiled._KERNEL._source))
     elif lack == "operation":
         monkeypatch.delitem(compiled.TABLE, ops.Shuffle)
     else:

@@ -6,19 +6,16 @@ It is optional. Where it has no compiler, no AVX2 or no entry for an operation, 
 from __future__ import annotations
 
 import ctypes
-import os
 from collections.abc import Callable
-from ctypes import c_double, c_int64, c_void_p
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from texnets import kernels
 from texnets.core.request import Request
 from texnets.core.window import Window
-from texnets.kernels import LEVELS, compiler
+from texnets.kernels.library import Kernel
 from texnets.neural.runtime import operations as ops
 from texnets.neural.runtime.graph import Graph
 
@@ -47,36 +44,14 @@ _INTO_POINTS = (
 """Winograd's G."""
 
 
-class _Layer(ctypes.Structure):
-    _fields_ = (
-        *((name, c_int64) for name in ("kind", "channels", *Window._fields)),
-        *((name, c_int64) for name in ("burst", "kept", "input_count")),
-        *((name, c_void_p) for name in ("inputs", "weights", "bias")),
-        ("slope", c_double),
-        ("state", c_int64 * 4),
-    )
-
-
-@cache
-def _library(ceiling: str) -> ctypes.CDLL | None:
-    if ceiling not in LEVELS:
-        kernels.level()  # raises the error that names the choices
-    try:
-        allowed = LEVELS.index(ceiling) - LEVELS.index("portable")
-        if allowed < 1 or not (level := min(allowed, compiler.load(["cpu.c"]).texnets_cpu_level())):
-            return None
-        flags = ["-mavx512f" if level > 1 else "-mavx2", "-mfma", "-ffp-contract=fast"]
-        library = compiler.load([Path(__file__).parent / "c/network.c"], flags)
-    except (OSError, ValueError):
-        return None
-    library.texnets_network.argtypes = [c_void_p, *[c_int64] * 5, c_void_p]
-    return library if library.texnets_network_lanes() else None
+_KERNEL = Kernel(Path(__file__).parent / "c/network.c")
+_Layer = _KERNEL.struct("Layer")
 
 
 def compile_graph(graph: Graph) -> Program | None:
     if len(graph.nodes) > _MOST_NODES or not all(type(node) in TABLE for node in graph.nodes):
         return None
-    library = _library(os.environ.get("TEXNETS_KERNEL") or LEVELS[-1])
+    library = _KERNEL.load()
     return Program(graph, library) if library else None
 
 
@@ -114,7 +89,7 @@ class Program:
         shift = self._shifts.setdefault(index, window.x)
         return _moved(_moved(window, -shift, -shift).aligned(_TILE), shift, shift)
 
-    def _lay_out(self, window: Window) -> tuple[list[Window], ctypes.Array[_Layer]]:
+    def _lay_out(self, window: Window) -> tuple[list[Window], ctypes.Array[Any]]:
         graph, windows = self._graph, self._graph.windows(window, self._whole_tiles)
         reads = [source for node in graph.nodes for source in node.inputs]
         looked_around = {source for node in graph.nodes if node.radius for source in node.inputs}
@@ -127,6 +102,7 @@ class Program:
             # Two readers may be far apart, so what they share is kept whole.
             spare = _ROWS_READ - 1 if index in looked_around else 0
             kept = own.height if reads.count(index) > 1 else min(own.height, burst + spare)
+            weights, bias = self._weights.get(index, (None, None))
             layers[index] = _Layer(
                 kind=kind,
                 channels=graph.widths[index],
@@ -134,12 +110,15 @@ class Program:
                 burst=burst,
                 kept=kept,
                 input_count=len(node.inputs),
-                inputs=self._inputs[index].ctypes.data,
+                inputs=self._inputs[index],
+                weights=weights,
+                bias=bias,
+                slope=node.slope if isinstance(node, ops.Conv) else 1.0,
+                pitch=0,  # the kernel fills in this and the rest
+                row_length=0,
+                made=0,
+                ring=None,
             )
-            if isinstance(node, ops.Conv):
-                layer, (weight, bias) = layers[index], self._weights[index]
-                layer.weights, layer.bias = weight.ctypes.data, bias.ctypes.data
-                layer.slope = node.slope
         return windows, layers
 
     def __call__(self, request: Request, window: Window) -> np.ndarray:

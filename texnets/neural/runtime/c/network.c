@@ -25,7 +25,7 @@ typedef float vec __attribute__((vector_size(4 * LANES), aligned(4), may_alias))
 typedef int32_t mask __attribute__((vector_size(4 * LANES)));
 typedef uint32_t words __attribute__((vector_size(4 * LANES)));
 
-/* As `_Layer` in compiled.py. The window is on the layer's own grid. */
+/* compiled.py fills it in. The window is on the layer's own grid. */
 typedef struct {
     int64_t kind, channels, x, y, width, height, burst, kept, input_count;
     const int64_t *inputs;
@@ -277,8 +277,7 @@ static void make_rows(const Run *run, Layer *layer) {
     layer->made += rows;
 }
 
-/* 0 on the rare processor that has AVX2 but no FMA. */
-int texnets_network_lanes(void) { return __builtin_cpu_supports("fma") ? LANES : 0; }
+int texnets_network_lanes(void) { return LANES; }
 
 /* Writes a window of the last layer as HxWxC. Returns 1 if memory runs out. */
 int texnets_network(Layer *layers, int64_t count, int64_t x, int64_t y, int64_t width,
