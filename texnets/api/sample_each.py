@@ -7,9 +7,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from texnets.batch import for_each
 from texnets.core.model import Model, load
 from texnets.core.noise import pick_seed
-from texnets.errors import TexnetsError, logger, notice
+from texnets.errors import TexnetsError, logger
 from texnets.images.codecs.formats import OUTPUT_FORMATS
 from texnets.resources import list_models
 
@@ -54,11 +55,6 @@ def for_each_model(
     """`write` is given each model, and its folder with a separator at the end."""
     if folder.is_file() or (folder.suffix.lower() in OUTPUT_FORMATS and not folder.is_dir()):
         raise TexnetsError(f"Several models cannot share {folder}. Name a folder for them.")
-    result = SampledLibrary([], {})
-    for name, file in list_models(library).items():
-        try:
-            result.written.extend(write(load(file), f"{folder / name.parent}{os.sep}"))
-        except TexnetsError as error:
-            notice(f"Passing over {file}.")
-            result.failed[file] = str(error)
-    return result
+    places = {file: folder / name.parent for name, file in list_models(library).items()}
+    done, failed = for_each(places, lambda file, place: write(load(file), f"{place}{os.sep}"))
+    return SampledLibrary([path for written in done.values() for path in written], failed)

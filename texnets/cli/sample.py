@@ -9,6 +9,7 @@ from typing import Annotated, Unpack
 
 from typer import Argument, Option
 
+from texnets.batch import refuse_failures
 from texnets.cli import options as opt
 from texnets.core.sample_keywords import SampleKeywords
 from texnets.errors import TexnetsError, logger
@@ -120,9 +121,8 @@ def sample(
         write(load(name), output)
     elif coordinates:
         raise TexnetsError("--coordinates belongs to one sample. Leave it out, or give one model.")
-    elif failed := for_each_model(model, Path(output), write).failed:
-        reasons = (f"  {path}: {' '.join(why.splitlines())}" for path, why in failed.items())
-        raise TexnetsError("\n".join(["No sample was made of:", *reasons]))
+    else:
+        refuse_failures("No sample was made of:", for_each_model(model, Path(output), write).failed)
 
 
 def _is_export(name: str) -> bool:
