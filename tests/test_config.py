@@ -112,3 +112,15 @@ def test_a_few_settings_are_not_taken_for_an_earlier_release(caplog):
     for method in ("ot-net", "ot-map"):
         assert load_config(method, config={"steps": 3}) == replace(load_config(method), steps=3)
     assert not caplog.messages
+
+
+def test_a_renamed_setting_answers_to_both_names(cli, tmp_path):
+    keys = "finish.enabled", "store_map"
+    old, new = (load_config("ot-net", overrides=[f"{key}=false"]) for key in keys)
+    assert old == new != load_config("ot-net")
+    printed = cli("methods", "ot-net", "--preset", "draft")[1]
+    assert "store_map: true" in printed and "finish" not in printed and "sliced" not in printed
+    (tmp_path / "c.yaml").write_text(printed)
+    assert load_config("ot-net", config=tmp_path / "c.yaml") == load_config(
+        "ot-net", preset="draft"
+    )

@@ -11,6 +11,7 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import texnets
+from texnets.config import retired
 from texnets.config.loading import presets
 from texnets.config.schema import values_of
 from texnets.registry import METHODS
@@ -138,15 +139,17 @@ def settings():
             for name in names
         )
         first, *others = (values_of(texnets.load_config(name)) for name in names)
+        table = retired.table_of(schema)
+        today = {stored: name for name, stored in table.renamed.items()}
         rows = ["| Key | Default | Allowed | Meaning |", "| --- | --- | --- | --- |"]
         for key, entry, meaning in described(schema()):
-            if meaning.startswith("No effect"):  # it is there only so that older configs load
+            if key in table.idle:
                 continue
             default = code(first[key])
             for name, values in zip(names[1:], others, strict=True):
                 default += f"; {name}: {code(values[key])}" * (values[key] != first[key])
             meaning = meaning.replace("|", r"\|")
-            rows.append(f"| `{key}` | {default} | {allowed(entry)} | {meaning} |")
+            rows.append(f"| `{today.get(key, key)}` | {default} | {allowed(entry)} | {meaning} |")
         yield "\n".join(rows)
 
 

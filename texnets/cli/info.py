@@ -47,12 +47,17 @@ def methods(
     """List the methods and their presets, or one method's settings."""
     from omegaconf import OmegaConf
 
+    from texnets.config import retired
     from texnets.config.loading import presets
     from texnets.registry import METHODS, load_config
 
     if method:
-        print(OmegaConf.to_yaml(load_config(method, preset=preset)), end="")
+        nested = OmegaConf.create()
+        for key, value in retired.shown(load_config(method, preset=preset)).items():
+            OmegaConf.update(nested, key, value)
+        print(OmegaConf.to_yaml(nested), end="")
         return
     for name, entry in METHODS.items():
         commands = "train, synth" if entry.trains else "synth"
-        print(f"{name:17}{entry.summary}\n{'':17}{commands}; presets: {', '.join(presets(name))}")
+        names = ", ".join(one for one in presets(name) if one not in retired.PRESETS.get(name, ()))
+        print(f"{name:17}{entry.summary}\n{'':17}{commands}; presets: {names}")

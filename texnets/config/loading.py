@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import codecs
 import difflib
+import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -13,6 +13,7 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from texnets.config import retired
 from texnets.config.defaults import DEFAULT_PRESET
 from texnets.config.schema import (
     MethodConfig,
@@ -51,8 +52,13 @@ def preset_folder(method: str) -> Path:
 
 
 def presets(method: str) -> list[str]:
+    """The retired ones too, which `retired.PRESETS` names."""
     names = {path.stem for path in preset_folder(method).glob("*.yaml")}
-    return [DEFAULT_PRESET, *sorted(names - {DEFAULT_PRESET})]
+    return [DEFAULT_PRESET, *sorted((names | set(_retired_presets(method))) - {DEFAULT_PRESET})]
+
+
+def _retired_presets(method: str) -> Mapping[str, str]:
+    return retired.PRESETS.get(INHERITED_PRESETS.get(method, method), {})
 
 
 def build_config(
@@ -86,7 +92,7 @@ def given_settings(
         config = {key: value for key, value in whole.items() if value != base.get(key)}
     layers = [_config_layer(config), _Layer("the overrides", False, parse_overrides(overrides))]
     values = values_of(_merged(method, schema, layers))
-    return {key: values[key] for layer in layers for key, _ in flattened(layer.settings)}
+    return {key: values[key] for layer in layers for key in _by_key(schema, layer.settings)}
 
 
 def stored_config(
@@ -104,9 +110,9 @@ def _merged(method: str, schema: type[Config], layers: Sequence[_Layer]) -> Conf
     known = {key: entry for key, entry, _ in settings_of(schema())}
     merged = OmegaConf.structured(schema)
     for origin, from_file, settings in layers:
-        for key, value in flattened(settings):
+        for key, value in _by_key(schema, settings).items():
             if key not in known:
-                raise TexnetsError(_unknown_key(method, origin, key, list(known)))
+                raise TexnetsError(_unknown_key(method, origin, key, list(retired.shown(schema()))))
             if from_file and value and known[key].metadata.get("names_file"):
                 raise TexnetsError(
                     f"{key} in {origin} names another file, which a config file may not do. "
@@ -126,6 +132,7 @@ def _merged(method: str, schema: type[Config], layers: Sequence[_Layer]) -> Conf
 def _presets(method: str, preset: str) -> list[_Layer]:
     if preset not in presets(method):
         raise TexnetsError(f"{method} has no preset '{preset}'. {suggest(preset, presets(method))}")
+    preset = _retired_presets(method).get(preset, preset)
     paths = {n: preset_folder(method) / f"{n}.yaml" for n in (DEFAULT_PRESET, preset)}
     return [_Layer(f"the preset {n}", True, read_yaml(p)) for n, p in paths.items() if p.is_file()]
 
@@ -137,8 +144,8 @@ def _user_layers(
         config = _from_object(method, schema, preset, config)
     layer, former = _config_layer(config), former_values(schema)
     # A config that sets all that an earlier release had is a record of a run, not a few changes.
-    released = values_of(schema()).keys() - former.keys()
-    given = dict(flattened(layer.settings)).keys()
+    released = values_of(schema()).keys() - former.keys() - retired.table_of(schema).idle.keys()
+    given = _by_key(schema, layer.settings).keys()
     if released and released <= given and former.keys() - given:
         where = layer.origin if layer.from_file else "The config"
         logger.info(f"{where} is complete for an earlier texnets, so newer settings act as then.")
@@ -158,7 +165,7 @@ def _from_object(
 ) -> dict[str, Any]:
     """An object's settings, less those that it leaves at their defaults and the preset sets."""
     values = values_of(config)
-    if preset in (DEFAULT_PRESET, vars(config).get(_BUILT_FROM)):
+    if preset in (DEFAULT_PRESET, vars(config).get(_BUILT_FROM), *_retired_presets(method)):
         return values
     *below, chosen = _presets(method, preset)
     defaults = values_of(schema()), values_of(_merged(method, schema, below))
@@ -166,6 +173,12 @@ def _from_object(
         if key in values and any(values[key] == default[key] for default in defaults):
             del values[key]
     return values
+
+
+def _by_key(schema: type[MethodConfig], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """By the dotted key under which each is stored."""
+    renamed = retired.table_of(schema).renamed
+    return {renamed.get(key, key): value for key, value in flattened(settings)}
 
 
 def flattened(settings: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -212,22 +225,8 @@ def read_yaml(path: Path) -> Mapping[str, Any]:
         ) from error
     if len(data) > MAX_FILE_BYTES:
         raise TexnetsError(f"{path} is too large to be a config. Check the path.")
-    try:
-        text = _decode(data)
-    except UnicodeDecodeError as error:
-        raise TexnetsError(f"The config {path} is not text. Save it as UTF-8.") from error
-    return _parse(text, f"The config {path}")
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    if 0 in data[:2]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be")
     # Keys and values are ASCII, so a legacy code page can only garble a comment.
-    return data.decode("utf-8-sig", errors="replace").rstrip("\x1a")
+    return _parse(data.decode(json.detect_encoding(data), "replace"), f"The config {path}")
 
 
 def _parse(text: str, what: str) -> Mapping[str, Any]:
