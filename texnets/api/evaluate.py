@@ -103,7 +103,7 @@ def only_exemplar(exemplar: Any) -> Any:
 def refuse_masks(pictures: Sequence[images.Exemplar]) -> None:
     for picture in pictures:
         if picture.mask is not None:
-            raise TexnetsError(f"Measures take whole pictures. Crop {picture.name}, with no mask.")
+            notice(f"Measures take whole pictures, so the mask of {picture.name} is not used.")
 
 
 def _with_layouts(exemplar: Any, samples: list[Any]) -> list[Any]:

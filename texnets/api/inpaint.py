@@ -25,6 +25,7 @@ from texnets.core.noise import pick_seed
 from texnets.errors import TexnetsError, logger, naming_missing_packages, notice, suggest
 from texnets.images import Exemplar, Layout
 from texnets.images.materials.unify import simplify, unify
+from texnets.images.profiles import between_profiles
 from texnets.images.raster import Raster
 from texnets.images.transfer import recode
 from texnets.patchmap.config import MapConfig
@@ -273,6 +274,9 @@ def _conformed(sources: list[Exemplar], picture: Exemplar) -> list[Exemplar]:
         for raster, wanted in zip(_rasters(source), picture.layout.maps, strict=True):
             colour = raster.values[..., : raster.layout.colours]
             colour = recode(colour, raster.layout.encoding, wanted.encoding)
+            is_rgb = wanted.encoding == "srgb" and colour.shape[2] == 3 == wanted.colours
+            if is_rgb and wanted.icc and wanted.icc != raster.layout.icc:
+                colour = between_profiles(colour, raster.layout.icc, wanted.icc)
             if raster.layout.colours != wanted.colours:
                 colour = colour.mean(-1, keepdims=True).repeat(wanted.colours, -1)
             parts.append(colour)
