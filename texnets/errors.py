@@ -10,7 +10,6 @@ from contextlib import contextmanager
 logger = logging.getLogger("texnets")
 
 _FULL_INSTALL = {
-    "huggingface_hub",
     "lightning",
     "onnx",
     "pykeops",

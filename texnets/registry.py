@@ -9,7 +9,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
-from texnets import host
 from texnets.config.defaults import DEFAULT_PRESET
 from texnets.config.loading import INHERITED_PRESETS, ConfigSource, Overrides, build_config
 from texnets.config.schema import MethodConfig
@@ -41,7 +40,6 @@ class Method:
         return _resolved(self.config)
 
     def module_class(self) -> ModuleClass:
-        host.import_lightning()
         return _resolved(self.module)
 
 

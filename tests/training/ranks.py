@@ -7,12 +7,7 @@ import torch
 
 import texnets
 from tests.support import TINY, blobs
-from texnets import host
-
-host.is_ours = True  # for the command's quick start
-host.import_lightning()
-
-from texnets.training.trainer import fit  # noqa: E402
+from texnets.training.trainer import fit
 
 module = texnets.OTNet(
     texnets.load_config("ot-net", overrides=[*TINY, "steps=6", "network.working_size=32"])

@@ -65,8 +65,7 @@ def test_a_signal_before_the_first_step_acts_at_once(tmp_path, monkeypatch, phot
 def test_a_killed_process_resumes_to_the_same_model(tmp_path, photo, cli):
     arguments = ["train", photo, *TINY, "--steps", 80, "--seed", 1, "-o"]
     script = (
-        "import sys, texnets.cli, texnets.host as h; h.is_ours = True; h.import_lightning();"
-        "import texnets.training.checkpoint as c;"
+        "import sys, texnets.cli, texnets.training.checkpoint as c;"
         "c.INTERVAL_SECONDS = 0; texnets.cli.main(sys.argv[1:])"
     )
     saved = tmp_path / "m.texnet.ckpt"

@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from texnets.api import settings
-from texnets.api.plan import Asked, check_finished
+from texnets.api.arguments import Arguments
 from texnets.api.run_files import RunFiles
 from texnets.api.train import train
-from texnets.config.defaults import DEFAULT_METHOD, DEFAULT_PRESET, PARTS
+from texnets.batch import for_each
+from texnets.config.defaults import PARTS
 from texnets.errors import AnotherRun, TexnetsError, logger, notice
 from texnets.files import check_writable
 from texnets.images import Exemplar, list_library, read_exemplars
-from texnets.registry import method_name
 from texnets.resources import MODEL_SUFFIX
 from texnets.training.launch import current_launch
 
@@ -53,45 +53,34 @@ def train_each(
     paths = [library] if isinstance(library, str | os.PathLike) else library
     exemplars = list_library([Path(path) for path in paths])
     jobs = list(zip(exemplars, _model_paths(exemplars, Path(folder)), strict=True))
-    asked = _asked(options)
-    launch, result = current_launch(), LibraryResult([], [], {})
+    asked, launch = Arguments(**options), current_launch()
+    # A mistake is reported once, rather than once a file.
+    settings.resolve_config(asked.method, asked.preset, asked.config, asked.overrides, asked.steps)
     share = jobs[launch.rank :: launch.world_size]
     if launch.world_size > 1:
         notice(
             f"Process {launch.rank + 1} of {launch.world_size} takes {len(share)} of the "
             f"{len(jobs)} exemplars, and leaves the rest to the others."
         )
-    for exemplar, model in share:
+    for _, model in share:
         check_writable(model, exemplars)
-        try:
-            pictures = read_exemplars(read(exemplar))
-            if _is_current(RunFiles(model), pictures, asked, options.get("metres")):
-                logger.info(f"Skipping {exemplar}: {model} is finished.")
-                result.skipped.append(model)
-                continue
+    trained, skipped = [], []
+
+    def train_one(exemplar: Path, model: Path) -> None:
+        pictures = read_exemplars(read(exemplar))
+        if _is_current(RunFiles(model), pictures, asked, options.get("metres")):
+            logger.info(f"Skipping {exemplar}: {model} is finished.")
+            skipped.append(model)
+        else:
             logger.info(f"Training on {exemplar}.")
             _train(pictures, RunFiles(model), asked, options)
-            result.trained.append(model)
-        except (TexnetsError, MemoryError) as error:
-            notice(f"Passing over {exemplar}.")
-            result.failed[exemplar] = str(error) or "There is too little memory for it."
-    return result
+            trained.append(model)
+
+    _, failed = for_each(dict(share), train_one)
+    return LibraryResult(trained, skipped, failed)
 
 
-def _asked(options: dict[str, Any]) -> Asked:
-    method, steps = method_name(options.get("method", DEFAULT_METHOD)), options.get("steps")
-    seconds = settings.check_run(method, steps, options.get("time"), options.get("device", "auto"))
-    choices = options.get("preset", DEFAULT_PRESET), options.get("config")
-    asked = Asked.of(
-        *(method, *choices, options.get("overrides", ()), steps, seconds, options.get("seed")),
-        **{name: options[name] for name in ("trust_config", *PARTS) if name in options},
-    )
-    # A mistake is reported once, rather than once a file.
-    settings.resolve_config(method, asked.preset, asked.config, asked.overrides, steps)
-    return asked
-
-
-def _arguments(asked: Asked) -> str:
+def _arguments(asked: Arguments) -> str:
     """What a model's record keeps of them. Its config alone cannot show a setting taken away."""
     facts = {"preset": asked.preset, "time": asked.seconds, **asked.chosen(asked.method)}
     facts |= asked.own_parts
@@ -99,13 +88,13 @@ def _arguments(asked: Asked) -> str:
 
 
 def _is_current(
-    files: RunFiles, pictures: list[Exemplar], asked: Asked, metres: float | None
+    files: RunFiles, pictures: list[Exemplar], asked: Arguments, metres: float | None
 ) -> bool:
     model = files.finished_model()
     if model is None:
         return False
     try:
-        check_finished(files.model, model, asked, pictures)
+        asked.check_finished(files.model, model, pictures)
     except TexnetsError:
         same = False
     else:
@@ -118,7 +107,7 @@ def _is_current(
 
 
 def _train(
-    pictures: list[Exemplar], files: RunFiles, asked: Asked, options: dict[str, Any]
+    pictures: list[Exemplar], files: RunFiles, asked: Arguments, options: dict[str, Any]
 ) -> None:
     fresh = {name: copy.deepcopy(options[name]) for name in PARTS if name in options}
     run = partial(train, pictures, output=files.model, distributed=False, **options | fresh)

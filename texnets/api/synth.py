@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import inspect
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack, cast
 
@@ -14,7 +13,6 @@ from texnets import images
 from texnets.api import settings
 from texnets.config.defaults import DEFAULT_DEVICE, DEFAULT_PRESET, DEFAULT_SYNTH_METHOD
 from texnets.config.loading import ConfigSource, Overrides
-from texnets.config.parts import built
 from texnets.config.schema import MethodConfig, settings_of
 from texnets.core.noise import pick_seed
 from texnets.core.sample_job import SampleJob, checked_window
@@ -24,6 +22,7 @@ from texnets.errors import TexnetsError, logger, naming_missing_packages
 from texnets.files import check_writable
 from texnets.patchmap.config import MapConfig
 from texnets.registry import find_method, method_name
+from texnets.training.run import Run
 
 if TYPE_CHECKING:
     from lightning import Callback
@@ -159,7 +158,7 @@ def synthesise(
     logs = checked_logs(log_dir)
     seed = pick_seed(seed)
 
-    module = make_module(method, resolved, seed)
+    module = entry.module_class().for_run(Run(method, resolved, seed, preset))
 
     from texnets.training.data import ExemplarDataModule
     from texnets.training.machine import limited_threads
@@ -168,7 +167,6 @@ def synthesise(
 
     if isinstance(module, ImageModule):
         module.size, module.tile = (int(width), int(height)), tile
-    module.preset = preset
     data = ExemplarDataModule(pictures)
     fit(module, data, device=device, log_dir=logs, progress=progress, callbacks=callbacks)
     extra: list[Path] = []
@@ -189,23 +187,6 @@ def synthesise(
     if written := written + extra:
         logger.info(f"Wrote {', '.join(map(str, written))} (seed {seed}).")
     return Synthesis(pixels, module)
-
-
-def make_module(
-    method: str, config: MethodConfig, seed: int, parts: Mapping[str, object] | None = None
-) -> TextureModule[MethodConfig]:
-    """The seed also decides the first weights of any network that a part or a subclass makes."""
-    module, parts = find_method(method).module_class(), parts or {}
-    takes = inspect.signature(module).parameters
-    open_ended = any(one.kind is one.VAR_KEYWORD for one in takes.values())
-    if not open_ended and (refused := parts.keys() - takes.keys()):
-        raise TexnetsError(f"{method} takes no {min(refused)}. Leave it out, or use ot-net.")
-
-    import torch
-
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(seed)
-        return module(config, seed=seed, **{name: built(name, one) for name, one in parts.items()})
 
 
 def refuse_without_map(method: str, config: MethodConfig) -> None:

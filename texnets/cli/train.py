@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
 
+from texnets.batch import refuse_failures
 from texnets.cli import options as opt
 from texnets.config.defaults import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_PRESET
 from texnets.errors import TexnetsError, logger, notice
@@ -74,7 +75,7 @@ def train(
     if network_only:
         if not hasattr(texnets.load_config(method), "finish"):
             raise TexnetsError(f"{method} has no network. Leave out --network-only.")
-        overrides.append("finish.enabled=false")
+        overrides.append("store_map=false")
     roles = opt.parse_roles(role)
     read_as_given: Callable[[Any], list[Exemplar]] = partial(
         opt.read_and_report,
@@ -110,6 +111,4 @@ def train(
         return
     trained, skipped, failed = texnets.train_each(paths, output, read=read, **run)
     logger.info(f"Trained {len(trained)}, skipped {len(skipped)} finished, failed {len(failed)}.")
-    if failed:
-        reasons = (f"  {path}: {' '.join(why.splitlines())}" for path, why in failed.items())
-        raise TexnetsError("\n".join(["No model was made for:", *reasons]))
+    refuse_failures("No model was made for:", failed)

@@ -3,98 +3,38 @@
 from __future__ import annotations
 
 import signal
-import sys
 import threading
 import time
 from types import FrameType
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import Any, Self, cast
 
+import numpy as np
 from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 
 from texnets.errors import Interrupted
 from texnets.training.module import AnyModule
-
-if TYPE_CHECKING:
-    from rich.progress import Progress
+from texnets.training.progress import Step, Watcher
 
 
-def clock(seconds: float) -> str:
-    minutes, rest = divmod(round(seconds), 60)
-    return (
-        f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
-    )
+class Watch(Callback):
+    """Tells `watcher` of each step, and ends the run if it says so."""
 
-
-class ProgressReport(Callback):
-    """A bar with the time left, on stderr; in a log file, a line every so often."""
-
-    LINE_SECONDS = 15.0
-
-    def __init__(self) -> None:
-        self._bar: Progress | None = None
-        self._prepared = threading.Event()
-
-    def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
-        """Studying many or large exemplars takes long, and has no steps to count."""
-        started, name = time.monotonic(), cast(AnyModule, pl_module).method
-
-        def report() -> None:
-            pause = self.LINE_SECONDS / 3
-            while not self._prepared.wait(pause):
-                spent, pause = clock(time.monotonic() - started), self.LINE_SECONDS
-                print(
-                    f"{name} is studying the exemplars  {spent} spent", file=sys.stderr, flush=True
-                )
-
-        if trainer.is_global_zero:
-            threading.Thread(target=report, name="texnets progress", daemon=True).start()
-
-    def on_train_batch_start(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
-        if self._prepared.is_set():
-            return
-        self._prepared.set()
-        self._started = self._last_line = time.monotonic()
-        self._first = cast(AnyModule, pl_module).progress
-        if trainer.is_global_zero and sys.stderr.isatty():
-            from rich.console import Console
-            from rich.progress import BarColumn, Progress, TextColumn
-
-            columns = BarColumn(), TextColumn("{task.description}")
-            self._bar = Progress(*columns, console=Console(stderr=True), refresh_per_second=2)
-            self._task = self._bar.add_task("", total=1.0)
-            self._bar.start()
+    def __init__(self, watcher: Watcher) -> None:
+        self._watcher = watcher
+        self.has_cut_short = False
 
     def on_train_batch_end(
-        self,
-        trainer: Trainer,
-        pl_module: LightningModule,
-        outputs: Any,
-        batch: object,
-        batch_idx: int,
+        self, trainer: Trainer, pl_module: LightningModule, outputs: Any, *_: Any, **__: Any
     ) -> None:
-        module, now = cast(AnyModule, pl_module), time.monotonic()
-        spent, done = now - self._started, module.progress
-        left = spent * (1 - done) / max(done - self._first, 1e-9)
-        status = (
-            f"{module.method} {done:4.0%}  step {module.steps_done}  "
-            f"loss {float(outputs['loss']):.4g}  {clock(spent)} spent, {clock(left)} left"
-        )
-        if self._bar:
-            self._bar.update(self._task, completed=done, description=status)
-        elif trainer.is_global_zero and (
-            batch_idx == 4 or done >= 1 or now - self._last_line >= self.LINE_SECONDS
-        ):
-            self._last_line = now
-            print(status, file=sys.stderr, flush=True)
+        module = cast(AnyModule, pl_module)
 
-    def on_train_end(self, *_: Any) -> None:
-        self._prepared.set()
-        if self._bar:
-            self._bar.stop()
+        def picture() -> np.ndarray:
+            return module.data.layout.preview(module.snapshot())
 
-    def on_exception(self, *_: Any) -> None:
-        self.on_train_end()
+        step = Step(module.progress, module.steps_done, float(outputs["loss"]), picture)
+        if self._watcher(step) and step.done < 1:
+            self.has_cut_short = trainer.should_stop = True
 
 
 class SampleImages(Callback):

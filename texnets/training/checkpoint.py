@@ -12,11 +12,9 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 from torch import Tensor
 
-from texnets.config.schema import values_of
 from texnets.core import archive
 from texnets.core.source import Packed
 from texnets.errors import TexnetsError, notice
-from texnets.training.identity import Run, fingerprint
 from texnets.training.module import AnyModule
 
 KIND = "checkpoint"
@@ -25,9 +23,9 @@ _EXTRA = "_extra_state"
 _MOMENTS = ("exp_avg", "exp_avg_sq", "momentum")
 
 
-def capture(module: LightningModule, run: Run) -> Packed:
+def capture(module: LightningModule, run: Mapping[str, Any]) -> Packed:
     state = module.state_dict()
-    spec = {"run": run.stored(), "progress": state.pop(_EXTRA)}
+    spec = {"run": run, "progress": state.pop(_EXTRA)}
     tensors = {f"module.{name}": value for name, value in state.items()}
     for number, optimizer in enumerate(module.trainer.optimizers):
         for index, slots in optimizer.state_dict().get("state", {}).items():
@@ -73,27 +71,15 @@ class Checkpoints(Callback):
     A state is written only once the next step has shown it to give a finite loss.
     """
 
-    def __init__(
-        self,
-        path: Path,
-        start: Packed | None,
-        *,
-        writes: bool,
-        preset_asked: str | None,
-        own_parts: Mapping[str, str],
-    ) -> None:
+    def __init__(self, path: Path, start: Packed | None, *, writes: bool) -> None:
         self.path, self.last_good, self.writes = path, start, writes
-        self._asked = preset_asked, own_parts or None
         self.is_current = True
         """Whether the file holds `last_good`."""
         self._untried: Packed | None = None
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         run = cast(AnyModule, pl_module)
-        exemplar, settings = fingerprint(run.data.exemplars), values_of(run.config)
-        self._run = Run(
-            exemplar, run.method, run.seed, run.time_limit, settings, run.preset, *self._asked
-        )
+        self._run = run._run.stored(run.data.exemplars)
         self._saved_at = time.monotonic()
         if self.last_good is None:
             self._keep(capture(pl_module, self._run))

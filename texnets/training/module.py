@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import copy
+import inspect
 import math
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
-from importlib import metadata
+from dataclasses import asdict, replace
 from typing import IO, Any, ClassVar, Generic, Self, TypeVar, cast, get_args
 
 import numpy as np
@@ -19,8 +19,9 @@ from lightning.pytorch.core.optimizer import LightningOptimizer
 from torch import Tensor, nn
 
 from texnets import images
+from texnets.config import retired
 from texnets.config.loading import stored_config
-from texnets.config.parts import described
+from texnets.config.parts import built, described
 from texnets.config.schema import MethodConfig, validate, values_of
 from texnets.core.model import Model
 from texnets.core.noise import pick_seed
@@ -30,9 +31,8 @@ from texnets.images.exemplar import ImageInput
 from texnets.registry import METHODS, load_config
 from texnets.training import standalone
 from texnets.training.data import CROP_SIDE, ExemplarDataModule, exemplars_from
-from texnets.training.identity import fingerprint
+from texnets.training.run import Run
 from texnets.transport.threads import one_thread
-from texnets.version import __version__
 
 Config = TypeVar("Config", bound=MethodConfig)
 Metrics = Mapping[str, Tensor | float]
@@ -73,6 +73,7 @@ class TextureModule(LightningModule, Generic[Config]):
         usual = self._default_config()
         self.config: Config = cast(Config, usual) if config is None else config
         validate(self.config)
+        self.config = retired.with_stand_ins(self.config)
         self.seed = pick_seed(seed)
         self.preset: str | None = None
         """The preset that `config` came from, for the model's record."""
@@ -90,7 +91,45 @@ class TextureModule(LightningModule, Generic[Config]):
         self.has_own_loader = False
         """Whether the batches come from elsewhere than an `ExemplarDataModule`."""
         self._data: ExemplarDataModule | None = None
+        self._asked = Run(self.method, self.config, self.seed)
         self._note_hyperparameters()
+
+    @classmethod
+    def for_run(cls, run: Run, parts: Mapping[str, object] | None = None) -> Self:
+        """The seed also decides the first weights of a network that a part or a subclass makes."""
+        parts, takes = parts or {}, inspect.signature(cls).parameters
+        open_ended = any(one.kind is one.VAR_KEYWORD for one in takes.values())
+        if not open_ended and (refused := parts.keys() - takes.keys()):
+            raise TexnetsError(
+                f"{run.method} takes no {min(refused)}. Leave it out, or use ot-net."
+            )
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(run.seed)
+            own = {name: built(name, part) for name, part in parts.items()}
+            module = cls(cast(Config, run.config), seed=run.seed, **own)
+        module._follow(run)
+        return module
+
+    def _follow(self, run: Run) -> None:
+        self._asked, self.preset, self.threads = run, run.preset, run.threads or self.threads
+        self.own_parts |= run.own_parts
+        if run.given is not None:
+            self.given = run.given
+        if self.can_be_timed:
+            self.time_limit = run.seconds or self.time_limit
+        elif run.seconds:
+            notice(f"{run.method} takes the time that it needs, so time is ignored.")
+
+    @property
+    def _run(self) -> Run:
+        """As it is carried out: a method may settle settings once it has seen the exemplar."""
+        return replace(
+            self._asked,
+            config=self.config,
+            seed=self.seed,
+            preset=self.preset,
+            seconds=self.time_limit,
+        )
 
     @classmethod
     def _default_config(cls) -> MethodConfig:
@@ -337,20 +376,10 @@ class ModelModule(TextureModule[Config]):
         return _as_batch(self.to_model().sample(width, height, seed=seed, origin=origin))
 
     def _model_of(self, source: Source) -> Model:
-        versions = {name: metadata.version(name) for name in ("torch", "lightning", "numpy")}
-        record = {
-            "method": self.method,
-            "preset": self.preset,
-            "exemplars": [exemplar.name for exemplar in self.data.exemplars],
-            "exemplar_sha256": fingerprint(self.data.exemplars),
-            "seed": self.seed,
-            "steps": self.steps_done,
-            "finished": self.progress >= 1,
-            "config": asdict(self.config),
-            **({"own_parts": self.own_parts} if self.own_parts else {}),
-            "versions": {"texnets": __version__, **versions},
-        }
-        return Model(source, self.data.layout, record)
+        run = replace(self._run, own_parts=self.own_parts)
+        return run.model_of(
+            source, self.data.exemplars, self.steps_done, finished=self.progress >= 1
+        )
 
 
 class ImageModule(TextureModule[Config]):

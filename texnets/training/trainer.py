@@ -20,11 +20,12 @@ from lightning.pytorch.strategies import DDPStrategy
 
 from texnets import host
 from texnets.images.codecs.support import utf8_name
-from texnets.training.callbacks import ProgressReport, SampleImages
+from texnets.training.callbacks import SampleImages, Watch
 from texnets.training.data import ExemplarDataModule
 from texnets.training.launch import current_launch
 from texnets.training.machine import choose_device, limited_threads
 from texnets.training.module import AnyModule
+from texnets.training.progress import Watcher, watching
 
 
 def fit(
@@ -33,25 +34,32 @@ def fit(
     *,
     device: str = "auto",
     log_dir: Path | None = None,
-    progress: bool = False,
+    progress: bool | Watcher = False,
     callbacks: Sequence[Callback] = (),
     distributed: bool = False,
-) -> None:
-    """Runs a method to its end. With `distributed`, all the launcher's processes train together."""
-    shown = [SampleImages(), *([ProgressReport()] if progress else [])]
+) -> bool:
+    """Runs a method to its end, and says whether `progress` cut it short.
+
+    With `distributed`, all the launcher's processes train together.
+    """
     host.keep_freed_memory()
     place = choose_device(device, current_launch().local_rank)
-    threads = cast(AnyModule, module).threads
+    if place.type == "cpu":
+        host.hide_cuda()
+    own = cast(AnyModule, module)
+    if distributed and current_launch().rank and progress is True:
+        progress = False
     with (
         _log_folder(log_dir) as logs,
         _quiet_lightning(),
-        host.cuda_hidden(place.type == "cpu"),
-        limited_threads(threads),
+        limited_threads(own.threads),
+        watching(own.method, progress) as watcher,
     ):
+        watch = Watch(watcher)  # first, so that the others see a stop in the same step
         trainer = Trainer(
             **_placement(place, distributed),
             logger=TensorBoardLogger(logs, name="", default_hp_metric=False) if logs else False,
-            callbacks=[*callbacks, *shown],
+            callbacks=[watch, *callbacks, SampleImages()],
             max_epochs=1,
             log_every_n_steps=10,
             enable_checkpointing=False,
@@ -64,6 +72,7 @@ def fit(
             if isinstance(stop.__context__, KeyboardInterrupt):
                 raise stop.__context__ from None
             raise
+    return watch.has_cut_short
 
 
 class _SrunStep(SLURMEnvironment):
