@@ -19,7 +19,7 @@ export default [
     languageOptions: { globals: globals["shared-node-browser"] },
   },
   {
-    files: ["texnets/export/viewer/**/*.js"],
+    files: ["texnets/{export/viewer,studio}/**/*.js"],
     languageOptions: { globals: globals.browser },
     rules: {
       // A model's name comes from a stranger, and must stay text.

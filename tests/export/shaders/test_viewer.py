@@ -287,6 +287,49 @@ def test_the_controls_stay_put_and_leave_a_phone_its_picture(page, show, mixed_l
     assert names == {f"rock_{quality}_seed0_x0_y0_lit.png" for quality in ("photo", "fast")}
 
 
+def test_the_toolbar_stays_put_whatever_the_status_and_keeps_its_choices(page, show, model):
+    page.set_viewport_size({"width": 900, "height": 600})
+    show(replace(pieces_model(model.layout), source=model.source), address="zoom=16&tile=128")
+    before = page.locator("nav").bounding_box()
+    page.locator("#status").evaluate("line => line.textContent = line.textContent.repeat(3)")
+    assert page.locator("nav").bounding_box() == before
+    press(page, "q", "q")
+    assert page.get_attribute("#tile", "aria-pressed") == "true"
+    drag(page, (before["x"] + 2, before["y"] + 2), (before["x"] + 400, before["y"] + 20))
+    assert page.evaluate("getSelection().toString()") == ""
+
+
+def test_a_phone_shows_what_is_chosen_and_traps_nothing(page, show, mixed_layout):
+    page.set_viewport_size({"width": 300, "height": 400})
+    model = random_model(layout=mixed_layout, widths=(4,))
+    show(model, address="zoom=16&map=4")
+    last = page.locator("#maps button[aria-pressed=true]").bounding_box()
+    assert last["x"] >= 0 and last["x"] + last["width"] <= 300
+    assert page.locator("#waiting").is_hidden()
+
+    page.fill("#seed", "77")
+    # As on a touch screen, where a press on the picture moves no focus.
+    page.locator("#texture").evaluate("it => it.onmousedown = (press) => press.preventDefault()")
+    drag(page, (150, 200), (160, 200))
+    page.wait_for_url(re.compile("seed=77&"))
+
+    page.get_by_role("button", name="Lit material").click()
+    wait_until_drawn(page)
+    assert "unlit maps" in page.get_attribute("#copy", "title")
+    assert "command" not in page.get_attribute("#save", "title")
+    page.locator("#hide").evaluate("menu => menu.style.display = 'block'")  # as on a touch screen
+    drag(page, (105, 140), (285, 15))
+    wait_until_drawn(page)
+    assert page.evaluate("document.elementFromPoint(285, 15).id") == "light"
+
+
+def test_an_empty_screen_has_words(page, show, model):
+    page.add_init_script("WebGL2RenderingContext.prototype.getSyncParameter = () => null")
+    show(model, address="zoom=16", wait=False)
+    page.wait_for_selector("#status:has-text('to go')", state="attached")
+    assert page.locator("#waiting").is_visible()
+
+
 def test_a_lost_device_is_named(page, show, model):
     show(model, address="zoom=16")
     page.locator("canvas").evaluate(

@@ -22,10 +22,11 @@ from texnets.export import chosen_quality
 from texnets.export.glsl.folder import host_source
 from texnets.export.viewer.data import page_data, web_file
 from texnets.files import check_writable, write_bytes
+from texnets.patchmap.baked.bake import bake
 from texnets.resources import MODEL_SUFFIX
 
 # Each comes after those that it imports.
-_MODULES = ("view", "blocks", "makers", "painter", "png", "gestures", "panel", "main")
+_SHARED_MODULES = ("dom", "view", "blocks", "makers", "painter", "stage", "gestures")
 
 
 def write_html(
@@ -97,31 +98,32 @@ def _keep(page: bytes, file: str) -> Path:
 def _page(model: Model, argument: str, photo_seed: int | None, variation: float = 1.0) -> bytes:
     """`argument` names the model in the command that the page shows."""
     name = Path(argument).name.removesuffix(MODEL_SUFFIX)
-    data = {
-        "name": name,
-        "argument": _shell_word(argument),
-        **page_data(model, photo_seed, variation),
-    }
-    script, style = _bundle(), web_file("style.css")
-    policy = (
-        f"default-src 'none'; img-src data:; script-src {_pin(script)}; style-src {_pin(style)}"
+    baked = None if photo_seed is None else bake(model, photo_seed, variation)
+    data = {"name": name, "argument": shell_word(argument), **page_data(model, baked)}
+    return assemble(
+        web_file("page.html"),
+        [web_file(f"{module}.js") for module in ("png", "panel", "main")],
+        web_file("style.css"),
+        "img-src data:",
+        title=html.escape(name),
+        data=json.dumps(data).replace("<", "\\u003c"),  # so that no name can end the element
     )
-    fields = {
-        "policy": policy,
-        "title": html.escape(name),
-        "style": style,
-        "data": json.dumps(data).replace("<", "\\u003c"),  # so that no name can end the element
-        "script": script,
-    }
+
+
+def assemble(template: str, modules: list[str], style: str, allowed: str, **fields: str) -> bytes:
+    """A page with the shared script and style before its own, which may load only `allowed`.
+
+    The modules become one, because a page on disk may import none. So they share one scope.
+    """
+    shared = (web_file(f"{module}.js") for module in _SHARED_MODULES)
+    script = "\n".join([host_source(), *shared, *modules])
+    script = re.sub(r"^import [^;]+;\n|^export ", "", script, flags=re.MULTILINE)
+    style = web_file("base.css") + style
+    policy = f"default-src 'none'; {allowed}; script-src {_pin(script)}; style-src {_pin(style)}"
+    fields |= {"policy": policy, "style": style, "script": script}
     # In one sweep, so that a name which looks like a field stays text.
-    page = re.sub(r"\{\{(\w+)\}\}", lambda match: fields[match[1]], web_file("page.html"))
+    page = re.sub(r"\{\{(\w+)\}\}", lambda match: fields[match[1]], template)
     return page.encode(errors="replace")
-
-
-def _bundle() -> str:
-    """The modules as one, because a page on disk may import none. They share one scope."""
-    text = "\n".join([host_source(), *(web_file(f"{module}.js") for module in _MODULES)])
-    return re.sub(r"^import [^;]+;\n|^export ", "", text, flags=re.MULTILINE)
 
 
 def _pin(text: str) -> str:
@@ -129,7 +131,7 @@ def _pin(text: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
 
 
-def _shell_word(name: str) -> str:
+def shell_word(name: str) -> str:
     if name.startswith("-"):  # or it would be read as an option
         name = f"./{name}"
     return subprocess.list2cmdline([name]) if os.name == "nt" else shlex.quote(name)

@@ -1,13 +1,14 @@
 // Makes blocks a slice at a time, and keeps those last seen.
 import { clamp } from "./view.js";
 
+const CACHE_MEGABYTES = 384;
 const MIP_LEVELS = 3; // down to the least zoom
 // Work is counted in multiply-adds.
 const [LEAST_WORK, MOST_WORK] = [4e6, 2e10];
 const SLICE_MILLISECONDS = 50;
 
 /** How many blocks fit in this much graphics memory, with their mipmaps. */
-export function cacheCapacity(model, megabytes) {
+export function cacheCapacity(model, megabytes = CACHE_MEGABYTES) {
   const bytes = (4 / 3) * 4 * model.block ** 2 * model.outputs.length;
   return Math.max(8, Math.floor((megabytes * 2 ** 20) / bytes));
 }
@@ -48,7 +49,6 @@ export class Blocks {
 
   /** Queues one slice of work on the wanted blocks, in their order. */
   work(wanted) {
-    const { gl } = this;
     const missing = wanted.filter((block) => !this.get(block) && this.makers[block.quality]);
     if (!missing.length) return;
     if (!missing.some(({ key }) => key === this.job?.block.key)) this.job = null;
@@ -64,8 +64,14 @@ export class Blocks {
         this.job = null;
       }
     }
+    this.endSlice(left <= 0);
+  }
+
+  /** `busy` holds until the device has done all that is queued. `full`: the budget was used up. */
+  endSlice(full) {
+    const { gl } = this;
     const fence = gl.fenceSync(gl.SYNC_GPU_COMMANDS_COMPLETE, 0);
-    this.slice = { fence, started: performance.now(), full: left <= 0 };
+    this.slice = { fence, started: performance.now(), full };
     gl.flush();
   }
 

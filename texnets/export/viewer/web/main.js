@@ -1,14 +1,12 @@
-// Starts the viewer, and runs its frames for as long as there is something to do.
-import { link } from "../../shaders/host.js";
-import { Blocks, cacheCapacity } from "./blocks.js";
-import { watchGestures } from "./gestures.js";
-import { FastMaker, PhotoMaker } from "./makers.js";
-import { Painter } from "./painter.js";
-import { Panel, element, showFailure } from "./panel.js";
+// Starts the viewer, and keeps its view in the page's address.
+import { cacheCapacity } from "./blocks.js";
+import { element, mapLabel } from "./dom.js";
+import { watchKeys, watchLight, watchPointers } from "./gestures.js";
+import { Panel, showFailure } from "./panel.js";
 import { encodePng } from "./png.js";
+import { Stage, openDevice } from "./stage.js";
 import { View } from "./view.js";
 
-const CACHE_MEGABYTES = 384;
 const ADDRESS_MILLISECONDS = 330;
 
 function addressValues() {
@@ -16,52 +14,47 @@ function addressValues() {
 }
 
 class Viewer {
-  constructor(gl, model, paint) {
+  constructor(gl, model) {
     const megabytes = Number(addressValues().get("cache"));
     const asked = megabytes > 0 && Number.isFinite(megabytes);
-    const capacity = cacheCapacity(model, asked ? megabytes : CACHE_MEGABYTES);
-    Object.assign(this, { model, gl, stale: true, scheduled: false, request: null });
-    this.addressTime = -Infinity;
-    this.view = new View(model, capacity);
-    this.blocks = new Blocks(gl, model, capacity);
-    this.compiling = {};
-    this.painter = new Painter(gl, model, paint);
-    this.panel = new Panel(model, this.view, () => this.changed());
+    const view = new View(model, cacheCapacity(model, asked ? megabytes : undefined));
+    const changed = () => this.changed();
+    Object.assign(this, { model, view, addressTime: -Infinity });
+    this.stage = new Stage(gl, model, view, this);
+    this.panel = new Panel(model, view, changed);
 
-    watchGestures(gl.canvas, this.view, () => this.changed());
+    watchPointers(gl.canvas, view, changed);
+    watchLight(element("light"), view, changed);
+    watchKeys(document, view, changed);
     element("save").addEventListener("click", () => this.save().catch(fail));
     addEventListener("resize", () => this.resize());
     addEventListener("hashchange", () => {
-      this.view.restore(addressValues());
+      view.restore(addressValues());
       this.changed();
     });
-    this.view.restore(addressValues());
+    view.restore(addressValues());
     this.resize();
   }
 
   resize() {
-    this.view.resize(this.gl.canvas.clientWidth, this.gl.canvas.clientHeight);
+    const { canvas } = this.stage.gl;
+    this.view.resize(canvas.clientWidth, canvas.clientHeight);
     this.changed();
   }
 
-  /** A quality's shaders are compiled when it is first shown. */
-  async compile(quality) {
-    const maker = { photo: PhotoMaker, fast: FastMaker }[quality];
-    try {
-      this.blocks.makers[quality] = await maker.create(this.gl, this.model);
-      this.schedule();
-    } catch (error) {
-      if (this.view.qualities.length > 1) this.panel.withdraw(quality, error.message);
-      else fail(error);
-    }
+  drawn(missing, shown) {
+    if (!failed()) this.panel.update(this.stage.blocks, missing, shown);
+  }
+
+  refused(quality, error) {
+    if (this.view.qualities.length > 1) this.panel.withdraw(quality, error.message);
+    else fail(error);
   }
 
   changed() {
-    if (this.gl.isContextLost() || failed()) return;
-    this.compiling[this.view.quality] ??= this.compile(this.view.quality);
-    this.stale = true;
+    if (this.stage.gl.isContextLost() || failed()) return;
     document.body.dataset.state = "working";
-    this.schedule();
+    this.stage.changed();
     this.updateAddress();
   }
 
@@ -77,62 +70,15 @@ class Viewer {
     }
   }
 
-  schedule() {
-    if (this.scheduled) return;
-    this.scheduled = true;
-    requestAnimationFrame(() => {
-      this.scheduled = false;
-      if (!this.gl.isContextLost() && !failed()) this.frame();
-    });
-  }
-
-  frame() {
-    const { blocks, view, request } = this;
-    if (blocks.busy()) return this.schedule();
-    if (this.stale) this.paint();
-    if (request && blocks.get(request.block)) {
-      this.request = null;
-      request.resolve();
-    }
-    const wanted = [...(this.request ? [request.block] : []), ...view.blocks(view.visible)];
-    const missing = new Set(wanted.filter((block) => !blocks.get(block)).map(({ key }) => key));
-    this.panel.update(blocks, missing.size);
-    const before = blocks.made;
-    blocks.work(wanted);
-    this.stale = blocks.made !== before;
-    if (missing.size && wanted.some(({ quality }) => blocks.makers[quality])) this.schedule();
-  }
-
-  paint() {
-    const { canvas } = this.gl;
-    // Sized here, since a new size blanks the canvas.
-    for (const side of ["width", "height"]) {
-      const pixels = Math.round(this.view[side] * devicePixelRatio);
-      if (canvas[side] !== pixels) canvas[side] = pixels;
-    }
-    this.painter.show(this.view, this.blocks);
-  }
-
-  /** Saves the view as it is now, though its blocks may be still to make. */
   async save() {
-    const { view, blocks, painter } = this;
+    const { view } = this;
     const { area } = view;
-    const look = painter.look(view, area);
-    const map = view.alone === null ? "lit" : this.panel.label(view.alone);
+    const map = view.alone === null ? "lit" : mapLabel(this.model.outputs, view.alone);
     const place = view.tile ? `tile${view.tile}` : `x${area.x}_y${area.y}`;
     const parts = [this.model.name, view.quality, `seed${view.seed}`, place, map];
     const name = parts.filter(Boolean).join("_");
-    const pixels = new Uint8Array(4 * area.width * area.height);
     element("save").disabled = true;
-    for (const block of view.blocks(area)) {
-      while (!blocks.get(block)) {
-        await new Promise((resolve) => {
-          this.request = { block, resolve };
-          this.schedule();
-        });
-      }
-      painter.read(block, blocks.get(block), look, area, pixels);
-    }
+    const pixels = await this.stage.read(area);
     const href = URL.createObjectURL(await encodePng(pixels, area.width, area.height));
     Object.assign(document.createElement("a"), { href, download: `${name}.png` }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
@@ -149,22 +95,14 @@ function fail(error) {
 }
 
 async function start() {
-  const model = JSON.parse(element("model").textContent);
   const canvas = element("texture");
-  const gl = canvas.getContext("webgl2", { alpha: false, antialias: false, depth: false });
-  if (!gl) {
-    throw new Error(
-      "This browser has no WebGL2. Turn on hardware acceleration, " +
-        "try another browser, or use texnets sample.",
-    );
-  }
+  const gl = openDevice(canvas);
   canvas.addEventListener("webglcontextlost", (event) => {
     event.preventDefault(); // asks the browser to restore it
     showFailure("The graphics device was reset. Reload the page to carry on.");
   });
   canvas.addEventListener("webglcontextrestored", () => location.reload());
-
-  return new Viewer(gl, model, await link(gl, model.vertex, model.paint));
+  return new Viewer(gl, JSON.parse(element("model").textContent));
 }
 
 start().catch(fail);

@@ -1,7 +1,7 @@
 // Draws cached blocks, plain or lit, to the screen or into a picture to save.
-import { createTarget, readBlock } from "../../shaders/host.js";
+import { createTarget, readBlock } from "../../glsl/host.js";
 
-// In the order of u_layers in paint.frag.
+// In the order of u_layers in light.glsl.
 const LIT_ROLES = [
   "colour",
   "normal",
@@ -18,24 +18,31 @@ export function litLayers(outputs) {
   return LIT_ROLES.map((role) => outputs.findIndex((output) => output.role === role));
 }
 
+/** How the view shades `area`, as values that later input does not change. */
+export function lookOf({ outputs }, view, area) {
+  const layers = litLayers(outputs).map((layer) => (view.off.has(layer) ? -1 : layer));
+  const reach = Math.max(area.width, area.height);
+  return {
+    alone: view.alone ?? -1,
+    layers,
+    alpha: outputs[view.alone ?? layers[0]]?.alpha ?? false,
+    greenDown: outputs[layers[1]]?.greenDown ?? false,
+    light: [view.light.x * area.width, view.light.y * area.height, 0.35 * reach],
+  };
+}
+
+/** Sets the uniforms of light.glsl. */
+export function useLook(gl, uniforms, look) {
+  gl.uniform1i(uniforms.u_alone, look.alone);
+  gl.uniform1iv(uniforms.u_layers, look.layers);
+  gl.uniform1i(uniforms.u_alpha, look.alpha);
+  gl.uniform1i(uniforms.u_greenDown, look.greenDown);
+}
+
 export class Painter {
   constructor(gl, model, paint) {
     Object.assign(this, { gl, model, paint });
     this.scratch = createTarget(gl, gl.RGBA8, [model.block, model.block]);
-  }
-
-  /** How the view shades `area`, as values that later input does not change. */
-  look(view, area) {
-    const { outputs } = this.model;
-    const layers = litLayers(outputs).map((layer) => (view.off.has(layer) ? -1 : layer));
-    const reach = Math.max(area.width, area.height);
-    return {
-      alone: view.alone ?? -1,
-      layers,
-      alpha: outputs[view.alone ?? layers[0]]?.alpha ?? false,
-      greenDown: outputs[layers[1]]?.greenDown ?? false,
-      light: [view.light.x * area.width, view.light.y * area.height, 0.35 * reach],
-    };
   }
 
   /** Fills the canvas with those blocks of the view that are made. */
@@ -43,7 +50,7 @@ export class Painter {
     const { gl } = this;
     const [width, height] = [gl.drawingBufferWidth, gl.drawingBufferHeight];
     const [area, side] = [view.visible, this.model.block];
-    const [look, scale] = [this.look(view, area), width / area.width];
+    const [look, scale] = [lookOf(this.model, view, area), width / area.width];
     gl.bindFramebuffer(gl.FRAMEBUFFER, null);
     gl.clearColor(0.07, 0.075, 0.085, 1);
     gl.clear(gl.COLOR_BUFFER_BIT);
@@ -78,10 +85,7 @@ export class Painter {
     gl.uniform1i(uniforms.u_screen, corner !== null);
     gl.uniform2fv(uniforms.u_corner, corner ?? [0, 0]);
     gl.uniform1f(uniforms.u_scale, scale);
-    gl.uniform1i(uniforms.u_alone, look.alone);
-    gl.uniform1iv(uniforms.u_layers, look.layers);
-    gl.uniform1i(uniforms.u_alpha, look.alpha);
-    gl.uniform1i(uniforms.u_greenDown, look.greenDown);
+    useLook(gl, uniforms, look);
     gl.uniform3f(uniforms.u_light, x - block.left, y - block.top, z);
     gl.uniform3f(uniforms.u_tile, block.column * side, block.row * side, block.period?.[0] ?? 0);
     gl.drawArrays(gl.TRIANGLES, 0, 3);

@@ -1,15 +1,7 @@
 // The controls and read-outs that float over the texture.
-import { modulo } from "../../shaders/host.js";
+import { copyText, element, mapLabel, setText } from "./dom.js";
+import { placeLight } from "./gestures.js";
 import { litLayers } from "./painter.js";
-
-export function element(id) {
-  return document.getElementById(id);
-}
-
-/** Leaves equal text alone, which keeps the user's selection. */
-function setText(id, text) {
-  if (element(id).textContent !== text) element(id).textContent = text;
-}
 
 export function showFailure(message) {
   setText("failure-text", message);
@@ -24,9 +16,6 @@ export class Panel {
         act(event.target);
         changed();
       });
-    const stepSeed = (step) => view.set({ seed: modulo(view.seed + step, 2 ** 32) });
-    // In half octaves, so that the buttons come back to 100%.
-    const stepZoom = (by) => view.zoomTo(2 ** ((Math.round(2 * Math.log2(view.zoom)) + by) / 2));
     const tileSize = () => Number(element("tile-size").value);
 
     on("seed", "change", (input) => {
@@ -34,11 +23,11 @@ export class Panel {
       this.shownSeed = null;
     });
     element("seed").addEventListener("keyup", ({ key, target }) => key === "Enter" && target.blur());
-    on("seed-previous", "click", () => stepSeed(-1));
-    on("seed-next", "click", () => stepSeed(1));
-    on("seed-random", "click", () => stepSeed(1 + Math.floor(Math.random() * 1e6) - view.seed));
-    on("zoom-in", "click", () => stepZoom(1));
-    on("zoom-out", "click", () => stepZoom(-1));
+    on("seed-previous", "click", () => view.stepSeed(-1));
+    on("seed-next", "click", () => view.stepSeed(1));
+    on("seed-random", "click", () => view.shuffle());
+    on("zoom-in", "click", () => view.stepZoom(1));
+    on("zoom-out", "click", () => view.stepZoom(-1));
     on("zoom-reset", "click", () => view.zoomTo(1));
     on("tile", "click", () => view.set({ tile: view.tile ? 0 : tileSize() }));
     on("tile-size", "change", (select) => {
@@ -52,7 +41,7 @@ export class Panel {
     element("tile").parentElement.hidden = !model.fast;
     on("hide", "click", () => document.body.classList.toggle("bare"));
     element("pixels").hidden = !model.photo;
-    element("copy").addEventListener("click", () => this.copyCommand());
+    element("copy").addEventListener("click", ({ target }) => copyText(element("command"), target));
 
     for (const size of view.tileSizes) {
       element("tile-size").add(new Option(`${size} px`, size, false, size === 512));
@@ -82,15 +71,8 @@ export class Panel {
       element("maps").append(row);
     };
     if (model.material) addRow("Lit material", null);
-    model.outputs.forEach((_, layer) => addRow(this.label(layer), layer));
+    model.outputs.forEach((_, layer) => addRow(mapLabel(model.outputs, layer), layer));
     element("maps").hidden = false;
-  }
-
-  label(layer) {
-    const { outputs } = this.model;
-    const { suffix, rgba } = outputs[layer];
-    if (outputs.filter((output) => output.suffix === suffix).length === 1) return suffix;
-    return `${suffix || "Channels"} ${rgba.filter((channel) => channel !== null).join(" ")}`;
   }
 
   /** Leaves a quality that this device cannot draw, and says why on its button. */
@@ -101,25 +83,17 @@ export class Panel {
     this.changed();
   }
 
-  async copyCommand() {
-    let label = "Copied";
-    try {
-      await navigator.clipboard.writeText(element("command").textContent);
-    } catch {
-      getSelection().selectAllChildren(element("command"));
-      label = "Selected";
-    }
-    setText("copy", label);
-    setTimeout(() => setText("copy", "Copy"), 1500);
-  }
-
-  update(blocks, missing) {
+  update(blocks, missing, shown) {
     const { view } = this;
     // Only on a change, so as not to undo what is being typed.
     if (this.shownSeed !== view.seed) element("seed").value = this.shownSeed = view.seed;
     setText("zoom-reset", `${Math.round(100 * view.zoom)}%`);
     setText("save", view.tile ? "Save tile" : "Save PNG");
     setText("command", view.command(this.model.argument));
+    const lit = view.alone === null;
+    element("save").title = `Save ${lit ? "the lit view" : "this picture"} as a PNG (S)`;
+    const made = this.model.material ? "the unlit maps of this view" : "this picture";
+    element("copy").title = `Copy the command that makes ${made}`;
     for (const quality of view.qualities) {
       element(quality).setAttribute("aria-pressed", quality === view.quality);
     }
@@ -131,12 +105,15 @@ export class Panel {
       button.setAttribute("aria-pressed", alone === view.alone);
       toggle.checked = !view.off.has(alone);
     }
-    const light = element("light");
-    light.hidden = view.alone !== null;
-    Object.assign(light.style, { left: `${100 * view.light.x}%`, top: `${100 * view.light.y}%` });
+    if (this.shownMap !== view.alone) {
+      this.mapRows.get(view.alone)?.button.scrollIntoView({ block: "nearest", inline: "center" });
+      this.shownMap = view.alone;
+    }
+    placeLight(element("light"), view);
+    element("waiting").hidden = shown > 0;
 
-    const counts = `${blocks.made} made, ${blocks.cache.size} of ${blocks.capacity} cached`;
-    setText("status", missing ? `Making blocks: ${missing} to go` : `Blocks: ${counts}`);
+    const counts = `${blocks.made} blocks made, ${blocks.cache.size} of ${blocks.capacity} cached`;
+    setText("status", missing ? `Making blocks: ${missing} to go` : counts);
     document.body.dataset.state = missing ? "working" : "ready";
   }
 }

@@ -1,5 +1,5 @@
 // What the user is looking at, and the address that brings it back.
-import { blocksOver, modulo } from "../../shaders/host.js";
+import { blocksOver, modulo } from "../../glsl/host.js";
 
 const [MIN_ZOOM, MAX_ZOOM] = [1 / 4, 16];
 const MAX_SEED = 2 ** 32 - 1;
@@ -11,31 +11,55 @@ export function clamp(value, low, high) {
 export class View {
   /** `capacity` is how many blocks the cache holds, which limits how far out one can zoom. */
   constructor(model, capacity) {
-    const { block: side, maxOrigin, photo } = model;
-    Object.assign(this, { side, capacity, maxOrigin, photo, width: 1, height: 1 });
-    Object.assign(this, { material: model.material, layers: model.outputs.length });
+    // (x, y) is the texel at the top left; zoom is CSS pixels a texel.
+    Object.assign(this, { seed: model.photo?.seed ?? 0, x: 0, y: 0, zoom: 1, chosenTile: 0 });
+    Object.assign(this, { variation: model.photo?.variation ?? 1, width: 1, height: 1 });
+    this.alone = null; // the output shown alone, or null for the lit material
+    this.off = new Set(); // the outputs left out of the lighting
+    this.light = { x: 0.35, y: 0.35 }; // as fractions of the window
+    this.adopt(model, capacity);
+  }
+
+  /** Keeps looking at the same place, in another model. */
+  adopt(model, capacity) {
+    const { block: side, maxOrigin, photo, material } = model;
+    Object.assign(this, { side, capacity, maxOrigin, photo, material });
+    this.layers = model.outputs.length;
     this.qualities = ["photo", "fast"].filter((quality) => model[quality]);
     this.quality = this.qualities[0];
-    // (x, y) is the texel at the top left; zoom is CSS pixels a texel; tile 0 is the plane.
-    Object.assign(this, { seed: photo?.seed ?? 0, x: 0, y: 0, zoom: 1, tile: 0 });
     this.tileSizes = [128, 256, 512, 1024, 2048].filter((size) => size % side === 0);
-    // The output shown alone, or null for the lit material; and those left out of the lighting.
-    this.alone = model.material ? null : 0;
-    this.off = new Set();
-    this.light = { x: 0.35, y: 0.35 }; // as fractions of the window
+    if (!material || this.alone >= this.layers) this.alone = material ? null : 0;
+  }
+
+  /** The tile's side, or 0 for the plane. Photo shows no tile, but the choice is kept. */
+  get tile() {
+    return this.quality === "fast" ? this.chosenTile : 0;
   }
 
   /** Takes any of quality, seed, x, y, zoom and tile, and passes over what does not fit. */
   set(values) {
     if (this.qualities.includes(values.quality)) this.quality = values.quality;
-    for (const key of ["seed", "x", "y", "zoom", "tile"]) {
+    for (const key of ["seed", "x", "y", "zoom"]) {
       if (Number.isFinite(values[key])) this[key] = values[key];
     }
+    if ("tile" in values) this.chosenTile = this.tileSizes.includes(values.tile) ? values.tile : 0;
     this.seed = clamp(Math.round(this.seed), 0, MAX_SEED);
     this.x = clamp(this.x, -this.maxOrigin, this.maxOrigin);
     this.y = clamp(this.y, -this.maxOrigin, this.maxOrigin);
     this.zoom = this.allowedZoom(this.zoom);
-    if (this.quality === "photo" || !this.tileSizes.includes(this.tile)) this.tile = 0;
+  }
+
+  stepSeed(step) {
+    this.seed = modulo(this.seed + step, MAX_SEED + 1);
+  }
+
+  shuffle() {
+    this.seed = 1 + Math.floor(Math.random() * 1e6);
+  }
+
+  /** In half octaves, so that the buttons come back to 100%. */
+  stepZoom(by) {
+    this.zoomTo(2 ** ((Math.round(2 * Math.log2(this.zoom)) + by) / 2));
   }
 
   allowedZoom(wanted) {
@@ -88,7 +112,7 @@ export class View {
 
   /** The blocks over an area, the middle first. Those that a tile repeats have the same key. */
   blocks(area) {
-    const { quality, seed, tile, side } = this;
+    const { quality, seed, variation, tile, side } = this;
     const wrap = (index) => (tile ? modulo(index, tile / side) : index);
     const distance = ({ left, top }) =>
       Math.hypot(2 * left + side - area.width, 2 * top + side - area.height);
@@ -97,15 +121,15 @@ export class View {
         const [column, row] = [wrap(block.column), wrap(block.row)];
         const period = tile ? [tile, tile] : null;
         const baked = quality === "photo" && this.onBakedPlane(column * side, row * side);
-        const key = [quality, seed, tile, column, row].join();
-        return { ...block, column, row, quality, seed, period, baked, key };
+        const key = [quality, seed, variation, tile, column, row].join();
+        return { ...block, column, row, quality, seed, variation, period, baked, key };
       })
       .sort((a, b) => distance(a) - distance(b));
   }
 
   command(model) {
     const { x, y, width, height } = this.area;
-    const { variation = 1 } = this.photo ?? {};
+    const { variation } = this;
     const baked = variation === 1 ? "baked" : `baked --variation ${variation}`;
     const quality = this.quality === "photo" ? baked : "fast";
     const place = this.tile ? "--tile" : `--origin ${x},${y}`;
@@ -127,7 +151,8 @@ export class View {
 
   remember(parameters) {
     const { x, y } = this.visible;
-    const values = { seed: this.seed, x, y, zoom: Number(this.zoom.toFixed(4)), tile: this.tile };
+    const zoom = Number(this.zoom.toFixed(4));
+    const values = { seed: this.seed, x, y, zoom, tile: this.chosenTile };
     for (const [key, value] of Object.entries(values)) parameters.set(key, value);
     parameters.set("quality", this.quality);
     if (this.layers > 1 || this.material) parameters.set("map", this.alone ?? "lit");
