@@ -105,12 +105,14 @@ def _page(model: Model, argument: str, photo_seed: int | None, variation: float 
         [web_file(f"{module}.js") for module in ("png", "panel", "main")],
         web_file("style.css"),
         "img-src data:",
-        title=html.escape(name),
-        data=json.dumps(data).replace("<", "\\u003c"),  # so that no name can end the element
+        data,
+        name,
     )
 
 
-def assemble(template: str, modules: list[str], style: str, allowed: str, **fields: str) -> bytes:
+def assemble(
+    template: str, modules: list[str], style: str, allowed: str, data: object, title: str = ""
+) -> bytes:
     """A page with the shared script and style before its own, which may load only `allowed`.
 
     The modules become one, because a page on disk may import none. So they share one scope.
@@ -120,7 +122,8 @@ def assemble(template: str, modules: list[str], style: str, allowed: str, **fiel
     script = re.sub(r"^import [^;]+;\n|^export ", "", script, flags=re.MULTILINE)
     style = web_file("base.css") + style
     policy = f"default-src 'none'; {allowed}; script-src {_pin(script)}; style-src {_pin(style)}"
-    fields |= {"policy": policy, "style": style, "script": script}
+    fields = {"policy": policy, "style": style, "script": script, "title": html.escape(title)}
+    fields["data"] = json.dumps(data).replace("<", "\\u003c")  # so that no name can end the element
     # In one sweep, so that a name which looks like a field stays text.
     page = re.sub(r"\{\{(\w+)\}\}", lambda match: fields[match[1]], template)
     return page.encode(errors="replace")
