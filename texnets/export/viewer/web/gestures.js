@@ -68,7 +68,10 @@ export function placeLight(handle, view) {
 }
 
 export function watchLight(handle, view, changed) {
-  handle.addEventListener("pointerdown", (event) => handle.setPointerCapture(event.pointerId));
+  handle.addEventListener("pointerdown", (event) => {
+    event.preventDefault();
+    handle.setPointerCapture(event.pointerId);
+  });
   handle.addEventListener("pointermove", (event) => {
     if (!handle.hasPointerCapture(event.pointerId)) return;
     const [x, y] = within(handle.parentElement, event);
@@ -88,8 +91,8 @@ export function watchKeys(target, view, changed) {
       view.pan(KEY_PIXELS * arrow[0], KEY_PIXELS * arrow[1]);
     } else if (key === "q") {
       view.set({ quality: view.qualities.find((other) => other !== view.quality) });
-    } else if (Object.hasOwn(BUTTON_KEYS, key)) {
-      document.getElementById(BUTTON_KEYS[key])?.click();
+    } else if (document.getElementById(BUTTON_KEYS[key])) {
+      document.getElementById(BUTTON_KEYS[key]).click();
     } else {
       return;
     }

@@ -63,6 +63,8 @@ async function loadTexture(gl, { png, smooth, mipmaps, repeat }) {
     gl.generateMipmap(kind);
     const filter = smooth ? gl.LINEAR_MIPMAP_LINEAR : gl.NEAREST_MIPMAP_LINEAR;
     gl.texParameteri(kind, gl.TEXTURE_MIN_FILTER, filter);
+    const slanted = smooth && gl.getExtension("EXT_texture_filter_anisotropic");
+    if (slanted) gl.texParameterf(kind, slanted.TEXTURE_MAX_ANISOTROPY_EXT, 8);
   }
   for (const axis of [gl.TEXTURE_WRAP_S, gl.TEXTURE_WRAP_T]) {
     gl.texParameteri(kind, axis, repeat ? gl.REPEAT : gl.CLAMP_TO_EDGE);

@@ -73,10 +73,10 @@ export class Stage {
   }
 
   /** Only just before painting, since a new size blanks the canvas. */
-  fitCanvas() {
+  fitCanvas(scale = 1) {
     const { canvas } = this.gl;
     for (const side of ["width", "height"]) {
-      const pixels = Math.round(this.view[side] * devicePixelRatio);
+      const pixels = Math.max(1, Math.round(this.view[side] * devicePixelRatio * scale));
       if (canvas[side] !== pixels) canvas[side] = pixels;
     }
   }
