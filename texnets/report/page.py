@@ -44,7 +44,8 @@ def as_html(report: Report) -> bytes:
 <p>Tiles of {width}x{height}, seed {report.seed}{steps}, by texnets {__version__}.</p>
 <div class="overview">
 {_picture(_address(report.shown(report.exemplar.pixels, _SIDE)), about)}
-<div class="scroll">{_table(report)}</div>
+<div class="scroll">{_table(report)}
+<p>Bold is best, in the columns where lower is better.</p></div>
 </div>
 <details><summary>What the figures mean</summary><dl>{legend}
 <dt>Tile map</dt><dd>Where each patch's nearest lies in the exemplar. Smooth areas are copies.</dd>
@@ -106,13 +107,14 @@ def _section(report: Report, entry: Entry) -> str:
         address = _address(report.shown(entry.pixels, _SIDE))
         tiling = (
             '<div class="tiling" role="img" aria-label="2x2 tiling" style="--shape: '
-            f'{report.size[0]} / {report.size[1]}; background-image: url({address})"></div>'
+            f"{report.size[0]} / {report.size[1]}; --width: {2 * report.size[0]}px; "
+            f'background-image: url({address})"></div>'
         )
         views = [_picture(address, f"Picture, in {figure(entry.seconds)} s")]
         views.append(_figure(tiling, "2x2 tiling"))
         if entry.tile_map is not None:
             views.append(_picture(_address(as_image(entry.tile_map, _SIDE)), "Tile map"))
-        views.append(_curve(entry.losses))
+        views.append(_curve(entry))
         parts.append(f'<div class="views">{"".join(views)}</div>')
     missing = entry.measures.get("unavailable", {})
     remarks = [f"No {key}: {reason}" for key, reason in missing.items()]
@@ -120,7 +122,10 @@ def _section(report: Report, entry: Entry) -> str:
     return f'<section id="{entry.method}">\n' + "\n".join(parts) + "\n</section>\n"
 
 
-def _curve(losses: list[tuple[float, float]]) -> str:
+def _curve(entry: Entry) -> str:
+    losses = entry.losses
+    if entry.method == "quilt":  # each step's loss is of other patches, so it does not fall
+        return _figure('<div class="blank">Each patch is laid once</div>', "No loss is lowered")
     if len(losses) < 2:
         return _figure('<div class="blank">Fitted in one step</div>', "Loss")
     steps, values = zip(*losses, strict=True)

@@ -50,8 +50,12 @@ def _method_column(report: Report, entry: Entry) -> Image.Image:
 def _column(title: str, caption: str, views: list[Image.Image]) -> Image.Image:
     column = Image.new("RGB", (_SIDE, _CAPTION + sum(v.height + _GAP for v in views)), "white")
     draw, top = ImageDraw.Draw(column), _CAPTION
-    draw.text((0, 0), title, _INK, ImageFont.load_default(18))
-    draw.text((0, 23), caption, _FAINT, ImageFont.load_default(13))
+    for text, y, ink, size in ((title, 0, _INK, 18), (caption, 23, _FAINT, 13)):
+        font, kept = ImageFont.load_default(size), len(text)
+        while font.getlength(text) > _SIDE:
+            kept -= 1
+            text = text[:kept] + "..."
+        draw.text((0, y), text, ink, font)
     for view in views:
         column.paste(view, (0, top))
         top += view.height + _GAP
