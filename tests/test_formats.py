@@ -10,10 +10,9 @@ import numpy as np
 import pytest
 
 import texnets
-from texnets.core.archive import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
-VERSIONS = [FIXTURES / f"v{version}" for version in range(1, FORMAT_VERSION + 1)]
+VERSIONS = sorted(path.parent for path in FIXTURES.glob("v*/stopped.texnet.ckpt"))
 MODELS = sorted(FIXTURES.glob("v*/*.texnet"))
 
 
@@ -58,3 +57,8 @@ def test_a_checkpoint_resumes_with_its_config(folder, tmp_path):
         resume=True,
     )
     assert (model.record["seed"], model.record["steps"], model.record["finished"]) == (5, 6, True)
+
+
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+def test_info_gives_the_format_of_the_file(folder):
+    assert texnets.load(folder / "ot-net.texnet").info()["format_version"] == int(folder.name[1:])

@@ -17,7 +17,7 @@ from texnets.core.source import Packed
 from texnets.errors import TexnetsError
 from texnets.files import write_bytes
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _KEY = "texnets"
 
 
