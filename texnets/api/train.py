@@ -114,7 +114,7 @@ def train(
     size = _true_size(pictures[0], metres, files if start else None)
     if files and done:
         asked.check_finished(files.model, done, pictures)
-        if not size.items() <= done.record.items():
+        if size and size["metres"] != done.record.get("metres"):
             done.record.update(size)
             files.save_model(done)
         logger.info(f"{files.model} is finished already.")
@@ -150,4 +150,7 @@ def _true_size(first: Exemplar, metres: float | None, resumed: RunFiles | None) 
         with suppress(TexnetsError):
             metres = load(resumed.model).record.get("metres")
     width = first.uncropped_width or first.pixels.shape[1]
-    return {"metres": float(metres), "pixels_per_metre": round(width / metres, 6)} if metres else {}
+    if not metres:
+        return {}
+    size = {"metres": float(metres), "pixels_per_metre": round(width / metres, 6)}
+    return size | {"metres_on_uvs": True}  # engines map the models of format 3 by triplanar
