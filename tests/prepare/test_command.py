@@ -35,7 +35,9 @@ def test_a_photo_becomes_a_material_whose_maps_agree(cli, photo, tmp_path):
     status, printed, said = cli("prepare", photo, "-o", out, "--delight", 0)
     assert (status, printed) == (0, "")
     assert "not rectified" in said
-    assert {p.name for p in out.glob("*.png")} == {f"photo_{s}.png" for s in (*MAPS, "preview")}
+    assert {p.name for p in out.glob("*.png")} == {
+        f"photo_{s}.png" for s in (*MAPS, "Usable", "preview")
+    }
     assert np.array_equal(read(out, "Color"), np.asarray(Image.open(photo)) / 255)
     normals, (down, across) = 2 * read(out, "NormalGL") - 1, np.gradient(read(out, "Displacement"))
     assert correlation(normals[..., :2] / normals[..., 2:], np.dstack([-across, down])) > 0.995
@@ -72,7 +74,7 @@ def test_packed_maps_count_and_a_given_height_gives_the_normals(cli, tmp_path):
     assert status == 0
     assert "--invert-height has no effect" in said
     suffixes = {p.stem.removeprefix("rock_") for p in out.glob("*.png")}
-    assert suffixes == {"Color", "arm", "Displacement", "NormalGL", "preview"}
+    assert suffixes == {"Color", "arm", "Displacement", "NormalGL", "Usable", "preview"}
     truth = relief.normal_map(HILLS)[..., :2]
     assert correlation(read(out, "NormalGL", "rock")[..., :2], truth) > 0.99
 

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from texnets.prepare import network, relief
+from texnets.prepare.filters import resized
 from texnets.prepare.poisson import integrate_differences
 from tools.relief.scenes import Light, render
 from tools.relief.surfaces import Surface, procedural
@@ -47,7 +49,7 @@ def test_the_network_beats_brightness_as_height(surfaces):
     scores = []
     for surface in surfaces:
         photo = render(surface, Light(120, 45))
-        heights = relief.height_from_estimate(*network.estimate(photo)), photo.mean(2)
+        heights = relief.height_from_estimate(*network.estimate(photo).normals), photo.mean(2)
         truth = surface.normals[..., :2]
         scores.append([correlation(relief.normal_map(h)[..., :2], truth) for h in heights])
     ours, rule = np.mean(scores, 0)
@@ -59,35 +61,48 @@ def test_a_known_light_tells_bumps_from_hollows():
     down, across = np.gradient(relief.height_from_slopes(*hills.astype("f4"), longest=0.2))
     surface = Surface(np.full((96, 128, 3), 0.3, "f4"), np.dstack([-across, down]) / 2, X, X)
     from_the_right = render(surface, Light(0, 45))
-    right, left = (correlation(network.estimate(from_the_right, a)[0], -across) for a in (90, 270))
+    right, left = (
+        correlation(network.estimate(from_the_right, a).normals[0], -across) for a in (90, 270)
+    )
     assert right > 0.5 > 0 > left
 
 
 def test_tiles_do_not_show(surfaces, monkeypatch):
     photo = render(surfaces[0], Light(90, 50))[:211, :203]
-    whole = network.estimate(photo)
+    whole = network.estimate(photo).normals
     monkeypatch.setattr(network, "_TILE", 112)
-    assert np.abs(network.estimate(photo) - whole).max() < 0.3 * whole.std()
+    assert np.abs(network.estimate(photo).normals - whole).max() < 0.3 * whole.std()
 
 
-def test_a_large_photo_takes_its_shapes_from_a_reduced_copy(surfaces, monkeypatch):
-    from texnets.prepare.filters import resized
-
+def test_a_large_photo_takes_its_shapes_from_a_reduced_copy(surfaces):
     photo = render(surfaces[0], Light(90, 50))
-    monkeypatch.setattr(network, "_TRAINED_PIXELS", 224**2)
-    large = network.estimate(np.maximum(resized(photo, (448, 448)), 0))
-    assert correlation(resized(large[1], (224, 224)), network.estimate(photo)[1]) > 0.9
+    large = network.estimate(np.maximum(resized(photo, (448, 448)), 0)).normals
+    assert correlation(resized(large[1], (224, 224)), network.estimate(photo).normals[1]) > 0.9
 
 
-def test_mirroring_turns_over_exactly_the_odd_cues(surfaces):
-    planes = network.network_input(render(surfaces[1], Light(130, 40))[:64, :64])
-    cues, mirrored = network.light_cues(planes), network.light_cues(planes[..., ::-1])
-    mirrored[: network.ODD_CUES] *= -1
-    np.testing.assert_allclose(mirrored, cues, atol=1e-3)
+def test_a_mirror_image_gives_the_mirrored_maps(surfaces):
+    photo = render(surfaces[1], Light(130, 40))[:96, :96]
+    ours, mirrored = (np.vstack(network.estimate(p)) for p in (photo, photo[:, ::-1]))
+    mirrored[0] *= -1
+    np.testing.assert_allclose(mirrored[..., ::-1], ours, atol=0.05)
+
+
+def test_round_cobbles_are_domes():
+    """Halfway to its rim, a hemisphere's normal leans by 0.5, and a biscuit's not at all."""
+    y, x = np.mgrid[:480, :480].astype(np.float32)
+    u, v = (x + y // 120 * 60) % 120 / 60 - 1, y % 120 / 60 - 1
+    height = ndimage.gaussian_filter(60 * np.sqrt(np.maximum(1 - u * u - v * v, 0)), 1)
+    down, across = np.gradient(height)
+    grain = np.exp(0.1 * np.random.default_rng(0).standard_normal((480, 480, 1), np.float32))
+    surface = Surface(grain * np.float32([0.3, 0.28, 0.25]), np.dstack([-across, down]), height, x)
+    photo = render(surface, Light(120, 50, occlusion=0.5, shadows=True), 44)
+    found = 2 * relief.normal_map(relief.height_from_estimate(*network.estimate(photo).normals)) - 1
+    halfway = np.abs(np.hypot(u, v) - 0.5) < 0.1
+    assert (2 * (found[..., 0] * u - found[..., 1] * v))[halfway].mean() > 0.25
 
 
 def test_the_weights_are_small():
-    assert network.RELIEF_NETWORK.stat().st_size < 2e6
+    assert network.RELIEF_NETWORK.stat().st_size < 8e6
 
 
 def test_a_training_step_reaches_every_weight_of_the_u_net():
@@ -98,6 +113,6 @@ def test_a_training_step_reaches_every_weight_of_the_u_net():
 
     module = ReliefModule()
     module.log_dict = lambda _: None
-    module.training_step(next(iter(DataLoader(Scenes([], 0, count=2), 2)))).backward()
+    module.training_step(next(iter(DataLoader(Scenes([], 0, count=2), 4)))).backward()
     for name, weight in module.network.named_parameters():
-        assert name.startswith("light") or 0 < weight.grad.abs().max() < np.inf, name
+        assert 0 < weight.grad.abs().max() < np.inf, name

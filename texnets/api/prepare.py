@@ -6,10 +6,14 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import fields
 from functools import partial
+from io import BytesIO
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+from PIL import Image
 
 from texnets.errors import TexnetsError, logger
 from texnets.files import check_writable, scratch_paths
@@ -17,6 +21,9 @@ from texnets.folders import write_files
 from texnets.images import ImageInput, check_output, gather, read_exemplars, write_strips
 from texnets.images.materials.roles import Overrides
 from texnets.images.materials.sources import FileSet
+
+if TYPE_CHECKING:
+    from texnets.prepare.material import Material
 
 _STRIP_ROWS = 256
 
@@ -26,89 +33,111 @@ def prepare_material(
     output: str | os.PathLike[str],
     *,
     corners: str | Sequence[float] | Sequence[Sequence[float]] | None = None,
+    tilt: str | float | Sequence[float] | None = None,
     rectify: bool = True,
     lens: float | None = None,
+    keep: str | os.PathLike[str] | np.ndarray | None = None,
+    keep_all: bool = False,
     delight: float | None = None,
     light_radius: float | None = None,
     light_from: float | None = None,
+    albedo: float | None = None,
+    exposure: float | None = None,
+    white_balance: str | None = None,
     relief: float = 1.0,
     invert_height: bool = False,
     roughness: float | None = None,
     roles: Mapping[str, str] | None = None,
     force: bool = False,
 ) -> list[os.PathLike[str]]:
-    """Rectifies each photo, evens its light and estimates its other maps.
+    """Finds the texture in each photo, rectifies it, takes its light out and estimates its maps.
 
-    Writes NAME_Color, NAME_NormalGL, NAME_Displacement, NAME_Roughness, NAME_AmbientOcclusion and
-    the sheet NAME_preview into the folder `output`. Returns the materials, as `train` takes them.
+    Writes NAME_Color, NAME_NormalGL, NAME_Displacement, NAME_Roughness, NAME_AmbientOcclusion, the
+    mask NAME_Usable and the sheet NAME_preview into the folder `output`. Returns the materials, as
+    `train` takes them.
 
     Args:
         photos: an image file or an array, or a material that lacks some maps; or a list of them.
             A material's own maps are kept.
         corners: x and y of the corners of a rectangle on the surface, in pixels, clockwise from
             the top left.
-        rectify: without corners, estimate a photo's tilt from its texture.
+        tilt: in place of corners, the degrees from square on; or those and where the surface
+            recedes to, in degrees clockwise from the picture's top.
+        rectify: without either, estimate a photo's tilt from its texture.
         lens: the focal length in mm, as on 35 mm film. Default: from EXIF, or else 28.
-        delight: how far to even the light, 0 to 1. Default: 1 for a photo, 0 for a material.
+        keep: a mask over the photo as it was taken, white on the part to use. Default: all but
+            stray objects, blur, burnt-out highlights and hard shadows.
+        keep_all: leave nothing out.
+        delight: how far to even the light, 0 to 1. Default: 1 for a photo, 0 for a material. It
+            also scales the defaults of the albedo, the exposure and the white balance.
         light_radius: take all that is wider than so many pixels for light. Default: only
             gradients, vignettes and soft spots that stand out from the texture.
         light_from: where the light came from, in degrees clockwise from the picture's top.
             Default: estimated, and probably from above.
+        albedo: how far to take the relief's own shading out of the colour, 0 to 1. Default: 0.7.
+        exposure: in stops; 0 keeps the level. Default: to a usual albedo, if it has none.
+        white_balance: the colour that something grey has in the photo, as in "#b8a890"; or "keep".
+            Default: take out only a blue cast.
         relief: scales the estimated height, and with it the normals and the occlusion.
         invert_height: swap bumps and hollows.
         roughness: the mean roughness, 0 to 1. Default: 0.8.
         roles: as for `read_exemplars`.
         force: also replace files that `prepare` did not write, or that were changed since.
     """
-    from texnets.prepare.material import Material, Options
-    from texnets.prepare.rectify import parse_corners
+    given = locals()
+    from texnets.prepare import sheet
+    from texnets.prepare.material import STEPS, Material
+    from texnets.prepare.options import Options
 
-    _check_range("lens", lens, 8, 2000)
-    _check_range("delight", delight, 0, 1)
-    _check_range("light radius", light_radius, 1, 100_000)
-    _check_range("light's direction", light_from, -360, 360)
-    _check_range("relief", relief, 0, 20)
-    _check_range("roughness", roughness, 0, 1)
-    if corners is not None and not rectify:
-        raise TexnetsError("Corners are for rectifying. Leave out --corners, or --no-rectify.")
-    if light_radius is not None and delight == 0:
-        raise TexnetsError("A light radius needs --delight above 0. Leave out one of them.")
-    points = None if corners is None else parse_corners(corners)
-    options = Options(
-        points, rectify, lens, delight, light_radius, light_from, relief, invert_height, roughness
-    )
+    options = Options(**{field.name: given[field.name] for field in fields(Options)})
     several = isinstance(photos, Sequence) and not isinstance(photos, str)
     sources = gather(list(photos) if several else [photos], Overrides(roles))  # type: ignore[arg-type]
     if not sources:
         raise TexnetsError("No photo was given. Give an image or a material folder.")
-    if corners is not None and sources[1:]:
-        raise TexnetsError("Corners belong to one photo. Prepare each photo by itself.")
+    if sources[1:] and not (corners is None and keep is None):
+        what = "Corners belong" if keep is None else "A mask to keep belongs"
+        raise TexnetsError(f"{what} to one photo. Prepare each photo by itself.")
     inputs = [path for source in sources for path in getattr(source, "paths", ())]
+    inputs += [Path(keep)] if isinstance(keep, str | os.PathLike) else []
     materials: list[os.PathLike[str]] = []
     for source, name in zip(sources, _names(sources), strict=True):
-        (exemplar,) = read_exemplars(source, roles=roles)
-        stem, sheet = Path(output) / f"{name}.png", Path(output) / f"{name}_preview.png"
-        inputs += exemplar.files
-        material = Material(exemplar, options)
-        del exemplar
-        check_writable(sheet, inputs)
-        check_output(stem, material.planned_layout, *material.maps[0].size, inputs)
-        material.rectify()
-        material.even_light()
-        material.derive()
-        width, height = material.maps[0].size
-        strips = (
-            np.dstack([raster.values[top : top + _STRIP_ROWS] for raster in material.maps])
-            for top in range(0, height, _STRIP_ROWS)
+        material = Material.of(*read_exemplars(source, roles=roles))
+        stem, mask, preview = (
+            Path(output) / f"{name}{end}.png" for end in ("", "_Usable", "_preview")
         )
-        contents = {sheet.name: material.sheet()}
-        staging = partial(_read_into, contents)
-        files = write_strips(stem, strips, width, height, material.planned_layout, staging)
+        inputs += material.files
+        for path in (mask, preview):
+            check_writable(path, inputs)
+        check_output(stem, material.planned_layout, *material.size, inputs)
+        before = sheet.shown(material), material.size
+        for step in STEPS:
+            material = step(material, options)
+        contents = {mask.name: _mask_file(material), preview.name: sheet.as_png(*before, material)}
+        files = _encode_maps(material, stem, contents)
         record, writer = f"prepared {name}", "run of `prepare`"
         write_files(Path(output), contents, record, force=force, inputs=inputs, writer=writer)
-        logger.info(f"Wrote {len(files)} maps of {width}x{height}. See {sheet}.")
-        materials.append(FileSet(tuple(files), str(Path(output) / name)))
+        logger.info(
+            f"Wrote {len(files)} maps of {'x'.join(map(str, material.size))}. See {preview}."
+        )
+        materials.append(FileSet((*files, mask), str(Path(output) / name)))
     return materials
+
+
+def _mask_file(material: Material) -> bytes:
+    usable = np.ones(material.size[::-1], bool) if material.usable is None else material.usable
+    Image.fromarray(usable * np.uint8(255)).save(file := BytesIO(), "PNG", compress_level=1)
+    return file.getvalue()
+
+
+def _encode_maps(material: Material, stem: Path, contents: dict[str, bytes]) -> list[Path]:
+    """Adds each map's file to `contents`, and returns their paths."""
+    width, height = material.size
+    strips = (
+        np.dstack([raster.values[top : top + _STRIP_ROWS] for raster in material.maps])
+        for top in range(0, height, _STRIP_ROWS)
+    )
+    staging = partial(_read_into, contents)
+    return write_strips(stem, strips, width, height, material.planned_layout, staging)
 
 
 @contextmanager
@@ -117,11 +146,6 @@ def _read_into(contents: dict[str, bytes], paths: list[Path]) -> Iterator[list[P
         yield temporaries
         for path, temporary in zip(paths, temporaries, strict=True):
             contents[path.name] = temporary.read_bytes()
-
-
-def _check_range(what: str, value: float | None, low: float, high: float) -> None:
-    if value is not None and not low <= value <= high:
-        raise TexnetsError(f"The {what} is {value:g}; it must be in {low}..{high}.")
 
 
 def _names(sources: list[object]) -> list[str]:

@@ -22,6 +22,17 @@ def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list
         return list(pool.map(work, items))
 
 
+def in_strips(change: Callable[[np.ndarray], np.ndarray], picture: np.ndarray) -> np.ndarray:
+    """A change to each pixel, made on all cores in strips that stay in the CPU's cache."""
+    result = np.empty(picture.shape, np.float32)
+
+    def strip(top: int) -> None:
+        result[top : top + 16] = change(picture[top : top + 16])
+
+    in_threads(strip, range(0, len(picture), 16))
+    return result
+
+
 def size_of(picture: np.ndarray) -> tuple[int, int]:
     return picture.shape[1], picture.shape[0]
 
@@ -50,6 +61,16 @@ def blurred(plane: np.ndarray, sigma: float) -> np.ndarray:
     width, height = size_of(plane)
     coarse = resized(plane, (max(1, width // step), max(1, height // step)), "BOX")
     return resized(ndimage.gaussian_filter(coarse, sigma / step), (width, height))
+
+
+def filled(picture: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """HxWxC, whose pixels that are not `known` take the mean of those nearby, or else of all."""
+    weight = blurred(known.astype(np.float32), 8).clip(0) + np.float32(1e-3)
+    planes = []
+    for plane in np.moveaxis(picture, 2, 0):
+        mean = plane[known].mean() if known.any() else 0
+        planes.append(np.where(known, plane, mean + blurred((plane - mean) * known, 8) / weight))
+    return np.maximum(np.dstack(planes), 0)
 
 
 def luminance(linear: np.ndarray) -> np.ndarray:

@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
+from texnets.analysis.wrapping import edges_meet
 from texnets.errors import TexnetsError, logger, notice
-from texnets.images import Exemplar, Layout, MapLayout
+from texnets.images import Exemplar, Layout, MapLayout, read_mask
 from texnets.images.raster import Raster
 from texnets.images.transfer import recode
-from texnets.prepare import network, rectify, relief, sheet
-from texnets.prepare.filters import fitted, in_threads, luminance, resized, size_of
+from texnets.prepare import albedo, framing, network, relief, usable
+from texnets.prepare.filters import filled, fitted, in_strips, luminance, resized, size_of
 from texnets.prepare.lighting import delight
-from texnets.prepare.tilt import estimate_perspective
+from texnets.prepare.options import USUAL_ALBEDO, USUAL_ROUGHNESS, Options
+from texnets.prepare.rectify import Rectangle, turn_normals
 
 _LEAST_SIDE = 8
-USUAL_ROUGHNESS = 0.8
+_LITTLE_LEFT = 0.45
+"""A photo of which less is usable is worth taking again."""
+_BETTER_PHOTO = (
+    "For a better one, fill the frame with the surface, face it square on, in shade or under "
+    "cloud, with no flash."
+)
 DERIVED = {
     "normal": MapLayout("normal", "NormalGL", 3, kind="normal-gl", encoding="data"),
     "height": MapLayout("height", "Displacement", 1, "uint16", kind="height", encoding="data"),
@@ -27,52 +37,60 @@ _SUFFIXES = {"colour": "Color", "normal-dx": "NormalDX"}
 _SUFFIXES |= {entry.kind: entry.suffix for entry in DERIVED.values()}
 
 
-@dataclass(frozen=True)
-class Options:
-    """`texnets.prepare_material` explains each."""
-
-    corners: np.ndarray | None
-    rectify: bool
-    lens: float | None
-    delight: float | None
-    light_radius: float | None
-    light_from: float | None
-    relief: float
-    invert_height: bool
-    roughness: float | None
-
-
+@dataclass(frozen=True, eq=False)
 class Material:
-    """One exemplar's maps, as they go through the steps."""
+    """One exemplar's maps between two of the `STEPS`. Each step gives a new one."""
 
-    def __init__(self, exemplar: Exemplar, options: Options) -> None:
-        self.name, self._options, self._files = exemplar.name, options, exemplar.files
-        self.maps = [
+    name: str
+    files: tuple[Path, ...]
+    maps: tuple[Raster, ...]
+    is_photo: bool
+    wraps: bool
+    """It tiles, so it is a finished texture, and all that is derived from it must tile too."""
+    usable: np.ndarray | None = None
+    """HxW bool, in the maps' frame. None if all of it is."""
+    left_out: tuple[tuple[str, np.ndarray], ...] = ()
+    """Each reason, with where it holds: a mask of any size that spans the photo."""
+    rectangle: Rectangle | None = None
+    """The part of the photo that the maps show, once they are rectified."""
+    relit: np.ndarray | None = None
+    """The linear colour, from when its light is changed until it is encoded again."""
+    estimate: network.Estimate | None = None
+
+    @classmethod
+    def of(cls, exemplar: Exemplar) -> Material:
+        maps = tuple(
             Raster(exemplar.pixels[..., part], _renamed(entry, exemplar))
             for entry, part in exemplar.layout.slices()
-        ]
-        first = self.maps[0].layout
-        if first.role != "colour" or first.colours not in (1, 3):
+        )
+        if maps[0].layout.role != "colour" or maps[0].layout.colours not in (1, 3):
             raise TexnetsError(
-                f"{self.name} has no colour map. Give a photo, or say which map is the colour "
+                f"{exemplar.name} has no colour map. Give a photo, or say which map is the colour "
                 "with --role."
             )
-        if min(self.maps[0].size) < _LEAST_SIDE:
-            raise TexnetsError(f"{self.name} is too small. Give at least 8x8 pixels.")
-        self._is_photo = len(self.maps) == 1
-        self._before = sheet.thumbnail(self._shown(), self.maps[0].size)
-        self._outline: np.ndarray | None = None
+        if min(maps[0].size) < _LEAST_SIDE:
+            raise TexnetsError(f"{exemplar.name} is too small. Give at least 8x8 pixels.")
+        wraps = all(edges_meet(view) for view in (exemplar.pixels, exemplar.pixels.swapaxes(0, 1)))
+        return cls(exemplar.name, exemplar.files, maps, len(maps) == 1, wraps, exemplar.mask)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.maps[0].size
 
     @property
     def missing(self) -> list[str]:
-        return [content for content in DERIVED if self._find(content) is None]
+        return [content for content in DERIVED if self.find(content) is None]
 
     @property
     def planned_layout(self) -> Layout:
         """The maps as they will be once the missing ones are derived."""
         return Layout((*(m.layout for m in self.maps), *(DERIVED[key] for key in self.missing)))
 
-    def _find(self, content: str) -> np.ndarray | None:
+    def exemplar(self) -> Exemplar:
+        layout = Layout(tuple(raster.layout for raster in self.maps))
+        return Exemplar(np.dstack([m.values for m in self.maps]), layout, self.usable, self.name)
+
+    def find(self, content: str) -> np.ndarray | None:
         """A map's channels by what they hold, from a packed map too. Normals are OpenGL's."""
         layout = Layout(tuple(raster.layout for raster in self.maps))
         channel = layout.channel_of(content)
@@ -83,90 +101,202 @@ class Material:
                 return raster.values[..., channel - part.start]
             flip = np.array([0, entry.normal_convention == "directx", 0], np.float32)
             return np.abs(flip - raster.values[..., :3]) if flip.any() else raster.values[..., :3]
-        gloss = self._find("gloss") if content == "roughness" else None
+        gloss = self.find("gloss") if content == "roughness" else None
         return None if gloss is None else 1 - gloss
 
-    def _linear(self, pixels: float = np.inf) -> np.ndarray:
-        values, entry = self.maps[0].values, self.maps[0].layout
-        colour = resized(values[..., : entry.colours], fitted(size_of(values), pixels))
-        return _recoded(colour, entry.encoding, "linear")
+    def linear(self, pixels: float = np.inf) -> np.ndarray:
+        """The colour as light, reduced to about so many pixels."""
+        size, entry = fitted(self.size, pixels), self.maps[0].layout
+        if self.relit is not None:
+            return self.relit if size == self.size else np.maximum(resized(self.relit, size), 0)
+        colour = resized(self.maps[0].values[..., : entry.colours], size)
+        return in_strips(lambda part: np.maximum(recode(part, entry.encoding, "linear"), 0), colour)
 
-    def _shown(self) -> np.ndarray:
-        return recode(self._linear(4 * sheet.SIDE**2), "linear", "srgb")
+    def _visible(self, pixels: float = np.inf) -> np.ndarray:
+        """`linear`, with whatever lies under transparent pixels replaced by the colour nearby."""
+        opacity = self.find("opacity")
+        if opacity is None or opacity.min() > 0.5:
+            return self.linear(pixels)
+        return np.maximum(
+            resized(filled(self.linear(), opacity > 0.5), fitted(self.size, pixels)), 0
+        )
 
-    def rectify(self) -> None:
-        options, size = self._options, self.maps[0].size
-        lens = options.lens or rectify.recorded_lens(self._files)
-        if options.corners is not None:
-            rectangle = rectify.named_rectangle(options.corners, size, lens)
-        elif not options.rectify or not self._is_photo:
+    @cached_property
+    def _weights(self) -> np.ndarray | None:
+        """HxW, 1 where a pixel tells of the texture. None if all do."""
+        parts = [part for part in (self.usable, self.find("opacity")) if part is not None]
+        return np.prod(parts, 0, np.float32) if parts else None
+
+    def _weights_at(self, size: tuple[int, int]) -> np.ndarray:
+        weights = self._weights
+        return np.ones(size[::-1], np.float32) if weights is None else resized(weights, size, "BOX")
+
+    def searched(self, options: Options) -> Material:
+        """With what is no texture marked. A material's own maps are trusted."""
+        if options.keep is not None:
+            left_out = {"as you marked": ~_kept(options, self.size)}
+        elif options.keep_all or not self.is_photo:
+            return self
+        else:
+            linear = self._visible(usable.PIXELS)
+            meant = self._weights_at(size_of(linear)) * framing.meant(
+                options, self.size, self.files, size_of(linear)
+            )
+            left_out, is_scene = usable.search(linear, meant, self.wraps)
+            shares = {why: part.mean() / meant.mean() for why, part in left_out.items()}
+            if shares:
+                told = ", ".join(f"{max(share, 0.01):.0%} {why}" for why, share in shares.items())
+                logger.info(f"{self.name}: left out {told}. --keep-all uses everything.")
+            if is_scene:
+                notice(
+                    f"{self.name} looks like a scene, not one surface. Say which part you mean "
+                    f"with --corners or --keep, or point in `texnets studio`. {_BETTER_PHOTO}"
+                )
+            elif (left := 1 - sum(shares.values())) < _LITTLE_LEFT:
+                notice(f"{self.name}: only {left:.0%} of the photo is usable. {_BETTER_PHOTO}")
+        if not left_out:
+            return self
+        kept = resized(~np.any(list(left_out.values()), 0), self.size, "BILINEAR") > 0.5
+        kept = kept if self.usable is None else kept & self.usable
+        return replace(self, usable=self._checked(kept), left_out=tuple(left_out.items()))
+
+    def _checked(self, kept: np.ndarray) -> np.ndarray | None:
+        if kept.sum() < _LEAST_SIDE**2:
+            raise TexnetsError(
+                f"Nothing of {self.name} is left to use. Paint the surface white in --keep, within "
+                "the corners if you give any; or add --keep-all."
+            )
+        return None if kept.all() else kept
+
+    def rectified(self, options: Options) -> Material:
+        if (
+            options.corners is None
+            and options.tilt is None
+            and not (options.rectify and self.is_photo)
+        ):
             if options.lens is not None:
                 notice(f"{self.name}: --lens has no effect, since nothing is rectified.")
-            return
-        else:
-            found = estimate_perspective(luminance(self._linear(2e6)))
-            if found is None or not found.is_sure:
-                notice(
-                    f"{self.name}: no tilt is clear from the texture, so the photo is not "
-                    "rectified. If it was not taken square on, give --corners."
-                )
-                return
-            known, lens = lens is not None, lens or rectify.PHONE_LENS
-            rectangle = rectify.largest_rectangle(found, size, lens)
-            corners = ",".join(f"{number:.0f}" for number in rectangle.corners.flat)
-            logger.info(
-                f"{self.name}: rectified a tilt of {rectify.tilt_degrees(found, lens):.0f} "
-                f"degrees, {'with' if known else 'assuming'} a {lens:g} mm lens "
-                f"(--corners {corners})."
-            )
-        self._outline = rectangle.corners / size
-        for index, raster in enumerate(self.maps):
-            values = rectangle.square_on(raster.values)
+            return self
+        grey = luminance(self._visible(usable.PIXELS))
+        view = framing.View(
+            self.name,
+            self.size,
+            self.files,
+            grey,
+            self._weights_at(size_of(grey)),
+            dict(self.left_out).get(usable.BLUR),
+        )
+        rectangle = framing.rectangle_of(view, options, self.is_photo, self.wraps)
+        if rectangle is None:
+            return self
+        maps = tuple(Raster(rectangle.square_on(m.values), m.layout) for m in self.maps)
+        for raster in maps:
             if raster.layout.role == "normal":
-                _turn_normals(values, rectangle.turn, raster.layout)
-            self.maps[index] = Raster(values, raster.layout)
+                turn_normals(raster, rectangle.turn)
+        kept = None if self.usable is None else self._checked(rectangle.mask_square_on(self.usable))
+        return replace(self, maps=maps, usable=kept, rectangle=rectangle, wraps=False)
 
-    def even_light(self) -> None:
-        options, (values, entry) = self._options, (self.maps[0].values, self.maps[0].layout)
-        by_default = self._is_photo or options.light_radius is not None
-        strength = float(by_default) if options.delight is None else options.delight
+    def _light_strength(self, options: Options) -> float:
+        """How far the photo's light is undone, wherever the user does not say."""
+        return float(self.is_photo) if options.delight is None else options.delight
+
+    def evenly_lit(self, options: Options) -> Material:
+        asked = options.delight is not None or options.light_radius is not None
+        strength = (
+            float(asked or (self.is_photo and not self.wraps))
+            if options.delight is None
+            else options.delight
+        )
         if not strength:
-            return
-        linear = self._linear()
-        evened, ratio = delight(linear, self._find("opacity"), strength, options.light_radius)
+            return self
+        linear = self._visible()
+        evened, ratio = delight(linear, self._weights, strength, options.light_radius)
         if evened is linear:
             logger.info(f"{self.name}: the light looks even already.")
-            return
-        logger.info(f"{self.name}: evened out light that varied by {ratio:.1f} to 1.")
-        colour = _recoded(evened, "linear", entry.encoding)
-        self.maps[0] = Raster(np.dstack([colour, values[..., entry.colours :]]), entry)
+            return self
+        what = f"light that varied by {ratio:.1f} to 1" if ratio > 1.05 else "the contrast"
+        logger.info(f"{self.name}: evened out {what}.")
+        return replace(self, relit=evened)
 
-    def derive(self) -> None:
-        """Adds the missing maps, from those that the user has wherever they tell."""
-        options, missing = self._options, self.missing
-        normals, heights = self._find("normal"), self._find("height")
-        guessing = normals is None and heights is None
+    def surveyed(self, options: Options) -> Material:
+        """With the network's estimate, if a later step may want it."""
+        if not (options.albedo or (self.find("normal") is None and self.find("height") is None)):
+            if options.light_from is not None:
+                self._say_unused("--light-from")
+            return self
+        linear = self._visible(np.inf if self.wraps else network.MOST_PIXELS)
+        return replace(self, estimate=network.estimate(linear, options.light_from, self.wraps))
+
+    def _say_unused(self, flag: str) -> None:
+        notice(f"{self.name}: {flag} has no effect, since the maps that you gave are kept.")
+
+    def as_albedo(self, options: Options) -> Material:
+        """With the relief's shading, the cast and the exposure taken out of the colour."""
+        values, entry = self.maps[0].values, self.maps[0].layout
+        by_default = self._light_strength(options) * self.is_photo
+        strength = USUAL_ALBEDO * by_default if options.albedo is None else options.albedo
+        small = self.linear(200**2)
+        weights = self._weights_at(size_of(small))
+        gains, chosen = np.ones((1, 1, 1), np.float32), weights >= weights.max() / 2
+        colours, linear = small[chosen], self.linear()
+        if strength and self.estimate:
+            shading = np.stack(
+                [resized(part, self.size, "BILINEAR") for part in self.estimate.shading]
+            )
+            linear = linear * albedo.unshading(shading, strength, entry.colours)
+            after = resized(linear, size_of(small), "BOX")[chosen]
+            gains = gains * colours.mean(0) / (after.mean(0) + 1e-9)
+        gains = gains * self._camera_gains(colours, options, 0 if self.wraps else by_default)
+        if self.relit is None and not strength and (gains == 1).all():
+            return self
+        bounded = albedo.within_pbr_range if strength else np.asarray
+        gains = gains.astype(np.float32)
+        colour = in_strips(
+            lambda part: recode(bounded(part * gains), "linear", entry.encoding), linear
+        )
+        colour = np.dstack([colour, values[..., entry.colours :]]) if entry.alpha else colour
+        return replace(self, maps=(Raster(colour, entry), *self.maps[1:]), relit=None)
+
+    def _camera_gains(self, colours: np.ndarray, options: Options, by_default: float) -> np.ndarray:
+        """For each channel of NxC colours: what undoes the cast and the exposure."""
+        gains, grey, stops = np.ones(colours.shape[1]), options.grey(), options.exposure
+        if len(gains) == 3 and grey:
+            gains /= recode(np.divide(grey, 255), "srgb", "linear")
+        elif grey:
+            notice(f"{self.name}: --white-balance has no effect on a grey photo.")
+        elif len(gains) == 3 and by_default and (cast := albedo.blue_cast(colours)) is not None:
+            gains /= cast**by_default
+            logger.info(f"{self.name}: took out a blue cast. `--white-balance keep` keeps it.")
+        if np.ptp(gains):
+            gains *= luminance(1 / gains[None, None])[0, 0]
+        if stops is None and (stops := round(by_default * albedo.usual_exposure(colours), 1)):
+            logger.info(f"{self.name}: exposed by {stops:+} stops. `--exposure 0` keeps the level.")
+        return gains * 2.0**stops
+
+    def completed(self, options: Options) -> Material:
+        """With the missing maps, from those that the user has wherever they tell."""
+        missing, normals, heights = self.missing, self.find("normal"), self.find("height")
         unused = {
-            "--invert-height": options.invert_height and not guessing,
-            "--light-from": options.light_from is not None and not guessing,
+            "--invert-height": options.invert_height and not (normals is None and heights is None),
             "--relief": options.relief != 1 and not set(missing) - {"roughness"},
             "--roughness": options.roughness is not None and "roughness" not in missing,
         }
         for flag in filter(unused.get, unused):
-            notice(f"{self.name}: {flag} has no effect, since the maps that you gave are kept.")
+            self._say_unused(flag)
         if not missing:
-            return
-        linear = self._linear()
-        if guessing:
-            height = relief.height_from_estimate(*network.estimate(linear, options.light_from))
-            height *= -1 if options.invert_height else 1
-        elif normals is not None:
-            height = relief.height_from_normals(normals)
+            return self
+        if normals is not None:
+            height = relief.height_from_normals(normals, self.wraps)
+        elif heights is not None:
+            height = relief.height_from_map(heights, self.wraps)
         else:
-            assert heights is not None
-            height = relief.height_from_map(heights)
+            assert self.estimate
+            height = relief.height_from_estimate(*self.estimate.normals, self.wraps)
+            enlarged = self.size[0] / height.shape[1]
+            height = resized(height, self.size) * (-enlarged if options.invert_height else enlarged)
         height *= options.relief
         level = USUAL_ROUGHNESS if options.roughness is None else options.roughness
+        maps = list(self.maps)
         for content in missing:
             if content == "height":
                 values, span = relief.height_map(height, options.relief)
@@ -175,31 +305,35 @@ class Material:
                     f"{self.name}: black to white in the height is {share:.1%} of the width."
                 )
             elif content == "roughness":
-                values = relief.roughness_map(luminance(linear), level)
+                grey = luminance(self._visible(network.MOST_PIXELS))
+                values = resized(relief.roughness_map(grey, level), self.size, "BILINEAR")
             else:
-                values = (relief.normal_map if content == "normal" else relief.occlusion_map)(
-                    height
-                )
-            self.maps.append(Raster(np.atleast_3d(values), DERIVED[content]))
+                derive = relief.normal_map if content == "normal" else relief.occlusion_map
+                values = derive(height, self.wraps)
+            maps.append(Raster(np.atleast_3d(values), DERIVED[content]))
         logger.info(f"{self.name}: estimated {', '.join(missing)}.")
-
-    def sheet(self) -> bytes:
-        found = {content: self._find(content) for content in DERIVED}
-        shown = {key: _in_range(m) for key, m in found.items() if m is not None}
-        shown["colour"] = self._shown()
-        maps = {key: sheet.thumbnail(m, self.maps[0].size) for key, m in shown.items()}
-        return sheet.as_png(self._before, self._outline, maps)
+        return replace(self, maps=tuple(maps))
 
 
-def _recoded(colour: np.ndarray, old: str, new: str) -> np.ndarray:
-    """In strips that stay in the CPU's cache, and with no negative light."""
-    result = np.empty(colour.shape, np.float32)
+STEPS: dict[Callable[[Material, Options], Material], tuple[str, ...]] = {
+    Material.searched: ("keep", "keep_all", "corners", "tilt", "lens"),
+    Material.rectified: ("rectify",),
+    Material.evenly_lit: ("delight", "light_radius"),
+    Material.surveyed: ("light_from",),
+    Material.as_albedo: ("albedo", "exposure", "white_balance"),
+    Material.completed: ("relief", "invert_height", "roughness"),
+}
+"""In order, each with the options that it is the first to need."""
 
-    def strip(top: int) -> None:
-        result[top : top + 16] = np.maximum(recode(colour[top : top + 16], old, new), 0)
 
-    in_threads(strip, range(0, len(colour), 16))
-    return result
+def _kept(options: Options, size: tuple[int, int]) -> np.ndarray:
+    mask = read_mask(options.keep)
+    if abs(np.log(mask.shape[1] * size[1] / (len(mask) * size[0]))) > 0.02 + 2 / min(mask.shape):
+        raise TexnetsError(
+            f"The mask to keep is {mask.shape[1]}x{len(mask)}, and the photo {size[0]}x{size[1]}. "
+            "Paint it over the whole photo as it was taken; any size of that shape will do."
+        )
+    return mask >= 0.5
 
 
 def _renamed(entry: MapLayout, exemplar: Exemplar) -> MapLayout:
@@ -211,17 +345,3 @@ def _renamed(entry: MapLayout, exemplar: Exemplar) -> MapLayout:
         return replace(entry, suffix="Color", kind="colour", encoding=encoding)
     alone = sum(other.kind == entry.kind for other in exemplar.layout.maps) == 1
     return replace(entry, suffix=_SUFFIXES.get(entry.kind, entry.suffix)) if alone else entry
-
-
-def _turn_normals(values: np.ndarray, angle: float, entry: MapLayout) -> None:
-    """A picture that is turned takes its normals' directions with it."""
-    angle *= -1 if entry.normal_convention == "directx" else 1
-    x, y = values[..., 0] - 0.5, values[..., 1] - 0.5
-    values[..., 0] = 0.5 + x * np.cos(angle) - y * np.sin(angle)
-    values[..., 1] = 0.5 + y * np.cos(angle) + x * np.sin(angle)
-
-
-def _in_range(values: np.ndarray) -> np.ndarray:
-    """A float height map may be in any unit."""
-    low, high = min(0.0, float(values.min())), max(1.0, float(values.max()))
-    return values if (low, high) == (0, 1) else (values - low) / (high - low)

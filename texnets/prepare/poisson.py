@@ -1,4 +1,4 @@
-"""Least-squares integration of slopes, by cosine transforms: the picture need not wrap."""
+"""Least-squares integration of slopes, by cosine transforms unless the picture wraps."""
 
 from __future__ import annotations
 
@@ -20,21 +20,25 @@ def integrate_differences(down: np.ndarray, across: np.ndarray) -> np.ndarray:
     return fft.idctn(fft.dctn(divergence) / laplacian)
 
 
-def integrate_slopes(down: np.ndarray, across: np.ndarray, longest: float) -> np.ndarray:
+def integrate_slopes(
+    down: np.ndarray, across: np.ndarray, longest: float, wraps: bool = False
+) -> np.ndarray:
     """The field whose `np.gradient` is nearest to these (Frankot and Chellappa, 1988).
 
     Waves longer than `longest` pixels fade out: a slight bias in the slopes would swell into them.
     """
-    # Mirrored at a border, the slope across it changes sign, and is half as steep beside it.
-    rows, columns = np.pad(down, ((1, 1), (0, 0))), np.pad(across, ((0, 0), (1, 1)))
-    rows[[0, -1]], columns[:, [0, -1]] = -down[[0, -1]], -across[:, [0, -1]]
-    rows[[0, 1, -2, -1]] /= 2
-    columns[:, [0, 1, -2, -1]] /= 2
+    rows, columns = np.pad(down, ((1, 1), (0, 0)), "wrap"), np.pad(across, ((0, 0), (1, 1)), "wrap")
+    if not wraps:
+        # Mirrored at a border, the slope across it changes sign, and is half as steep beside it.
+        rows[[0, -1]], columns[:, [0, -1]] = -down[[0, -1]], -across[:, [0, -1]]
+        rows[[0, 1, -2, -1]] /= 2
+        columns[:, [0, 1, -2, -1]] /= 2
     divergence = (rows[2:] - rows[:-2] + columns[:, 2:] - columns[:, :-2]) / 2
-    v, u = _frequencies(divergence.shape)
+    forward, back = (fft.fftn, fft.ifftn) if wraps else (fft.dctn, fft.idctn)
+    waves = [(1 + wraps) * w for w in _frequencies(divergence.shape)]
     # Central differences are blind to a chequerboard, so the second term holds it down.
-    gains = [np.sin(w) ** 2 + 0.25 * np.sin(w / 2) ** 8 for w in (v, u)]
-    spectrum = fft.dctn(divergence, overwrite_x=True)
+    gains = [np.sin(w) ** 2 + 0.25 * np.sin(w / 2) ** 8 for w in waves]
+    spectrum = forward(divergence, overwrite_x=True)
     spectrum /= -(gains[0] + (gains[1] + (2 * np.pi / longest) ** 2))
     spectrum[0, 0] = 0
-    return fft.idctn(spectrum, overwrite_x=True)
+    return back(spectrum, overwrite_x=True).real

@@ -7,7 +7,7 @@ under which all the windows agree. Lines that converge and grains that shrink bo
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import fft, ndimage
@@ -20,6 +20,8 @@ _ANGLES, _RADII = 90, 24
 _DIRECTIONS = np.arange(_ANGLES) * np.pi / _ANGLES
 _FEWEST_CYCLES, _HIGHEST_FREQUENCY = 3, 0.36
 _LINE_PROMINENCE = 0.5
+_USABLE_WINDOW, _FEWEST_WINDOWS = 0.8, 12
+"""A window counts if so much of it is usable; so many are needed."""
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,11 @@ class Perspective:
     """A pixel at p, in diagonals from the centre, shows the surface's p / (1 + gradient . p)."""
 
     gradient: np.ndarray
-    standard_errors: float
+    standard_errors: float = np.inf
     """How far that is from square on."""
-    doubt: float
+    doubt: float = 0
     """The gradient's standard error, in its least certain direction."""
-    lines: list[np.ndarray]
+    lines: list[np.ndarray] = field(default_factory=list)
     """The directions, at the photo's centre, of the texture's straight lines; clearest first."""
 
     @property
@@ -44,7 +46,9 @@ class Perspective:
 class _Spectra:
     """Log power by window, log frequency and direction."""
 
-    def __init__(self, plane: np.ndarray) -> None:
+    def __init__(self, grey: np.ndarray, usable: np.ndarray) -> None:
+        plane = np.log(np.maximum(grey, 0) + np.float32(0.1 * abs(grey.mean()) + 1e-6))
+        plane -= blurred(plane, max(plane.shape) / 40)
         height, width = plane.shape
         side = int(min(min(height, width) / 2.5, (height * width) ** 0.5 / 5)) // 2 * 2
         tops, lefts = (
@@ -52,6 +56,8 @@ class _Spectra:
             for extent in plane.shape
         )
         corners = np.array([(left, top) for top in tops for left in lefts])
+        shares = np.array([usable[y : y + side, x : x + side].mean() for x, y in corners])
+        corners = corners[shares >= _USABLE_WINDOW * shares.max()]
         self.centres = (corners + side / 2 - (width / 2, height / 2)) / np.hypot(width, height)
         radius = np.hypot(*np.meshgrid(*[np.linspace(-1, 1, side)] * 2))
         taper = np.cos(np.pi / 2 * np.minimum(radius / 1.1, 1)).astype(np.float32) ** 2
@@ -112,13 +118,21 @@ def _split(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndar
     return common, values
 
 
-def estimate_perspective(grey: np.ndarray) -> Perspective | None:
-    """From linear luminance, by Gauss-Newton steps. None if it is too small, plain or varied."""
+def estimate_perspective(
+    grey: np.ndarray, usable: np.ndarray | None = None, along: np.ndarray | None = None
+) -> Perspective | None:
+    """From linear luminance, by Gauss-Newton steps. None if it is too small, plain or varied.
+
+    If the photo is known to be tilted `along` a unit vector, only the amount is sought.
+    """
     grey = resized(grey, fitted(size_of(grey), _PIXELS), "LANCZOS")
     if min(grey.shape) < _LEAST_SIDE or grey.std() < 1e-4:
         return None
-    plane = np.log(np.maximum(grey, 0) + np.float32(0.1 * abs(grey.mean()) + 1e-6))
-    spectra = _Spectra(plane - blurred(plane, max(plane.shape) / 40))
+    spectra = _Spectra(
+        grey, np.ones_like(grey) if usable is None else resized(usable, size_of(grey), "BOX")
+    )
+    if len(spectra.centres) < _FEWEST_WINDOWS:
+        return None
     gradient, trust = np.zeros(2), np.ones((len(spectra.centres), 1, 1), np.float32)
     for _ in range(25):
         values, inside = spectra.on_surface(gradient)
@@ -131,12 +145,15 @@ def estimate_perspective(grey: np.ndarray) -> Perspective | None:
         slopes = np.stack([_split(d, weights)[1] for d in spectra.derivatives(gradient, common)])
         hessian = np.einsum("iwra,jwra->ij", slopes * weights, slopes) + 1e-3 * np.eye(2)
         scores = np.einsum("iwra,wra->wi", slopes * weights, errors)
-        step = np.linalg.solve(hessian, scores.sum(0))
+        free = np.eye(2) if along is None else along[:, None]
+        step = free @ np.linalg.solve(free.T @ hessian @ free, scores.sum(0) @ free)
         gradient = gradient - np.clip(step, -0.4, 0.4)
         if np.abs(step).max() < 3e-3:
             break
     else:
         return None
+    if along is not None:
+        return Perspective(gradient, lines=_lines(common))
     # Upright grass and a shallow focus change the sharpness more than any plane's tilt would.
     if _sharpness_trend(values - common, weights, spectra.centres) > 0.5 + np.hypot(*gradient):
         return None

@@ -1,8 +1,4 @@
-"""A small U-Net from a photo to its normals, and how it learns.
-
-It also learns roughness, which `texnets prepare` does not use: a plain rule does better on scans
-that were left out. `train_relief` still exports it, for those who train on more scans.
-"""
+"""A small U-Net from a photo to its normals and its shading, and how it learns."""
 
 from itertools import pairwise
 
@@ -13,8 +9,8 @@ from torch.nn import functional
 
 from texnets.neural.optimizer import MuonAdam
 
-WIDTHS = (32, 48, 64, 64)
-CUES, CONTEXT = 56, 32
+WIDTHS = (32, 48, 80, 112)
+CONTEXT = 32
 
 
 def _conv(before, after, stride=1):
@@ -25,14 +21,15 @@ def _conv(before, after, stride=1):
 
 
 class Block(nn.Module):
-    """A residual convolution whose channels are weighted by the light."""
+    """A residual convolution. If it is `steered`, the light weights its channels."""
 
-    def __init__(self, width):
+    def __init__(self, width, steered=True):
         super().__init__()
-        self.conv, self.gate = _conv(width, width), nn.Linear(CONTEXT, width)
+        self.conv, self.gate = _conv(width, width), nn.Linear(CONTEXT, width) if steered else None
 
-    def forward(self, x, context):
-        x = x * (1 + self.gate(context)[..., None, None])
+    def forward(self, x, context=None):
+        if self.gate:
+            x = x * (1 + self.gate(context)[..., None, None])
         return x + self.conv(x).relu()
 
 
@@ -45,67 +42,49 @@ def moments(light):
 class ReliefNet(nn.Module):
     """Shading tells slope only once the light is known, and that is one fact for the whole photo.
 
-    So it is estimated first, from `light_cues`, and steers the U-Net. A photo's tiles share it.
+    So it is estimated from the encoder's mean over the picture, and steers the decoder.
     """
 
     def __init__(self):
         super().__init__()
-        self.light = nn.Sequential(
-            nn.Linear(CUES, 96), nn.SiLU(), nn.Linear(96, 64), nn.SiLU(), nn.Linear(64, 5)
-        )
+        self.light = nn.Sequential(nn.Linear(sum(WIDTHS), 96), nn.SiLU(), nn.Linear(96, 5))
         self.context = nn.Sequential(nn.Linear(5, CONTEXT), nn.SiLU())
-        first = nn.Conv2d(8, WIDTHS[0], 4, 2, 1)
+        first = nn.Conv2d(4, WIDTHS[0], 4, 2, 1)
         self.down = nn.ModuleList([first, *(_conv(a, b, 2) for a, b in pairwise(WIDTHS))])
-        self.encode = nn.ModuleList(Block(width) for width in WIDTHS)
+        self.encode = nn.ModuleList(Block(width, steered=False) for width in WIDTHS)
         self.decode = nn.ModuleList(
             nn.ModuleList(Block(width) for _ in range(count))
-            for width, count in zip(WIDTHS, (1, 2, 2, 1), strict=True)
+            for width, count in zip(WIDTHS, (1, 2, 2, 2), strict=True)
         )
         self.up = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairwise(WIDTHS))
-        self.out = nn.Conv2d(WIDTHS[0], 12, 3, 1, 1)
+        self.out = nn.Conv2d(WIDTHS[0], 16, 3, 1, 1)
 
-    def forward(self, picture, cues, given):
-        """The normal's x and y with roughness, and the light's moments.
+    def forward(self, picture, given):
+        """The normal's x and y, the log of the shading and of its blueness; and the light.
 
-        `given` holds a light's x and y, then 1 to use them or 0 to use the estimate.
+        `given` holds a light's moments, then 1 to use them or 0 to use the estimate.
         """
-        light = torch.lerp(self.light(cues).float().detach(), moments(given), given[:, 2:])
-        context = self.context(light)
-        grey = picture[:, ::3]
-        x = torch.cat([picture, *(grey * light[:, i, None, None, None] for i in (0, 1))], 1)
-        x, skips = x.contiguous(memory_format=torch.channels_last), []
+        x, skips = picture.contiguous(memory_format=torch.channels_last), []
         for down, encode in zip(self.down, self.encode, strict=True):
-            x = encode(down(x), context)
+            x = encode(down(x))
             skips.append(x)
+        light = self.light(torch.cat([skip.mean((2, 3)) for skip in skips], 1))
+        context = self.context(light.detach() + given[:, 5:] * (given[:, :5] - light.detach()))
         for level in reversed(range(len(WIDTHS))):
             if level < len(self.up):
                 x = skips[level] + functional.interpolate(self.up[level](x), scale_factor=2.0)
             for block in self.decode[level]:
                 x = block(x, context)
-        return 0.25 * functional.pixel_shuffle(self.out(x), 2).float(), light
+        return 0.25 * functional.pixel_shuffle(self.out(x), 2), light
 
 
-class LightModule(lightning.LightningModule):
-    """Fits the estimate of the light, before the rest."""
-
-    def __init__(self, network):
-        super().__init__()
-        self.light = network.light
-
-    def training_step(self, batch):
-        cues, light = batch
-        return functional.mse_loss(self.light(cues + 0.08 * torch.randn_like(cues)), moments(light))
-
-    def configure_optimizers(self):
-        optimizer = torch.optim.AdamW(self.parameters(), 4e-3, weight_decay=0.3, fused=True)
-        return _decaying(optimizer, self.trainer.max_steps)
-
-
-def _decaying(optimizer, steps):
-    schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimizer, lambda step: min((step + 1) / 50, 1 - step / steps)
-    )
-    return [optimizer], [{"scheduler": schedule, "interval": "step"}]
+def _correlation(ours, theirs):
+    """The mean of x's and y's own, and of both together, which favours the steeper."""
+    a, b, both = ((p * q).mean((2, 3)) for p, q in ((ours, ours), (theirs, theirs), (ours, theirs)))
+    a, b = a + 3e-5, b + 5e-4
+    return (
+        (both * (a * b).rsqrt()).mean() + (both.sum(1) * (a.sum(1) * b.sum(1)).rsqrt()).mean()
+    ) / 2
 
 
 class ReliefModule(lightning.LightningModule):
@@ -114,31 +93,39 @@ class ReliefModule(lightning.LightningModule):
         self.network = ReliefNet().to(memory_format=torch.channels_last)
 
     def training_step(self, batch):
-        """Correlation sets the shapes, and spread the depth. A squared error would flatten
-        whatever the network is unsure of.
+        """Correlation sets the shapes, at two scales so that large stones are domed. The distance
+        sets the depth, and keeps flat what the network is unsure of.
         """
-        picture, cues, target, light = batch
-        known = (torch.rand_like(light[:, :1]) < 0.3).float()
-        maps, _ = self.network(picture, cues, torch.cat([light, known], 1))
+        picture, target, light = batch
+        known = (2.2 * torch.rand_like(light[:, :1]) - 0.7).clamp(0, 1)
+        maps, estimate = self.network(picture, torch.cat([moments(light), known], 1))
         maps = maps.contiguous()
-        drift = maps.mean((2, 3)).square().mean()
-        maps, target = (x - x.mean((2, 3), keepdim=True) for x in (maps, target))
-        ours, theirs, both = (
-            (a * b).mean((2, 3)) for a, b in ((maps, maps), (target, target), (maps, target))
+        distances = ((maps - target).square().mean((2, 3)) + 1e-4).sqrt().mean(0)
+        pair = [x[:, :2] - x[:, :2].mean((2, 3), keepdim=True) for x in (maps, target)]
+        fine, coarse = (
+            _correlation(*pair),
+            _correlation(*(functional.avg_pool2d(x, 8) for x in pair)),
         )
-        ours, theirs = ours + 1e-4, theirs + 1e-3
-        each = both * (ours * theirs).rsqrt()
-        ours, theirs, both = (x[:, :2].sum(1) for x in (ours, theirs, both))
-        normals = (each[:, :2].mean() + (both * (ours * theirs).rsqrt()).mean()) / 2
-        depth = (ours / theirs).log().square().mean()
-        self.log_dict({"normals": normals, "roughness": each[:, 2].mean(), "depth": depth})
-        return 0.03 * depth + drift - normals - 0.1 * each[:, 2].mean()
+        lost = functional.mse_loss(estimate, moments(light))
+        self.log_dict({"fine": fine, "coarse": coarse, "shading": distances[2], "light": lost})
+        return (
+            distances @ distances.new_tensor([0.8, 0.8, 1, 0.5]) + 0.5 * lost - fine - 0.3 * coarse
+        )
 
     def configure_optimizers(self):
         optimizer = MuonAdam(
-            self.parameters(), self._kernels(), rate=2e-3, kernel_rate=5e-3, momentum=0.93
+            self.parameters(),
+            self._kernels(),
+            rate=2e-3,
+            kernel_rate=6e-3,
+            momentum=0.93,
+            whiten=True,
         )
-        return _decaying(optimizer, self.trainer.max_steps)
+        steps = self.trainer.max_steps
+        schedule = torch.optim.lr_scheduler.LambdaLR(
+            optimizer, lambda step: min((step + 1) / 50, 1 - step / steps)
+        )
+        return [optimizer], [{"scheduler": schedule, "interval": "step"}]
 
     @torch.no_grad()
     def on_before_optimizer_step(self, optimizer):

@@ -1,16 +1,20 @@
 """Photographs of surfaces, under known lights."""
 
+import io
 from dataclasses import dataclass
 
 import numpy as np
 import torch
+from PIL import Image
 from scipy import ndimage
 
+from texnets.images.transfer import recode
 from texnets.prepare.filters import blurred, luminance
-from texnets.prepare.network import ODD_CUES, light_cues, network_input
-from tools.relief.surfaces import Surface, log_uniform, procedural, standard
+from texnets.prepare.network import log_planes, network_input
+from tools.relief.surfaces import Surface, log_uniform, procedural
 
-SCENE, CROP = 192, 96
+SCENE, CROP = 176, 128
+_SHADOW_STEPS = (2, 4, 7, 11, 16, 23, 32, 44)
 
 
 @dataclass
@@ -34,30 +38,42 @@ class Light:
 
     @classmethod
     def random(cls, rng):
-        azimuth = rng.normal(90, 42) if rng.random() < 0.88 else rng.uniform(0, 360)
-        sky = rng.uniform(0.08, 0.55) if rng.random() < 0.88 else rng.uniform(0.7, 1)
-        occlusion = rng.uniform(0.3, 1.5) * (rng.random() < 0.6 or sky > 0.7)
+        azimuth = rng.normal(90, 45) if rng.random() < 0.8 else rng.uniform(0, 360)
+        occlusion, blue = rng.uniform(0.2, 1.3), rng.uniform(0, 0.45) * (rng.random() < 0.4)
         gloss = rng.uniform(0, 0.3) * (rng.random() < 0.2)
-        blue = rng.uniform(0, 0.3) * (rng.random() < 0.25)
-        return cls(azimuth, rng.uniform(25, 72), sky, occlusion, rng.random() < 0.5, gloss, blue)
+        kind = rng.choice(["sun", "soft", "overcast", "flash"], p=[0.42, 0.34, 0.14, 0.1])
+        if kind == "sun":
+            return cls(
+                azimuth, rng.uniform(20, 68), rng.uniform(0.06, 0.4), occlusion, True, gloss, blue
+            )
+        if kind == "flash":
+            return cls(
+                azimuth, rng.uniform(76, 89), rng.uniform(0, 0.3), occlusion, True, 2 * gloss
+            )
+        if kind == "soft":
+            occlusion *= rng.random() < 0.6
+            return cls(
+                azimuth, rng.uniform(30, 70), rng.uniform(0.15, 0.6), occlusion, False, gloss
+            )
+        return cls(azimuth, rng.uniform(30, 70), rng.uniform(0.7, 1), occlusion)
 
 
-def render(surface: Surface, light: Light):
-    """Linear colours, seen square on."""
+def render(surface: Surface, light: Light, reach: int = 16):
+    """Linear colours, seen square on. Shadows and occlusion reach about so many pixels."""
     normals, toward, height = surface.normals, light.direction, surface.height
     sun = np.maximum(normals @ toward, 0) / toward[2]
     sky = (1 + normals[..., 2]) / 2
     if light.shadows:
         rise, blocked = float(np.tan(np.radians(light.elevation))), np.float32(-1)
         way = toward[:2] / np.hypot(*toward[:2])
-        padded, (rows, columns) = np.pad(height, 16, "edge"), height.shape
-        for distance in (2, 4, 7, 11, 16):
+        padded, (rows, columns) = np.pad(height, reach, "edge"), height.shape
+        for distance in (step for step in _SHADOW_STEPS if step <= reach):
             x, y = np.rint(way * distance).astype(int)
-            other = padded[16 - y : 16 - y + rows, 16 + x : 16 + x + columns]
+            other = padded[reach - y : reach - y + rows, reach + x : reach + x + columns]
             blocked = np.maximum(blocked, (other - height) / float(np.hypot(x, y)) - rise)
         sun *= np.clip(0.5 - 4 * blocked, 0, 1)
     if light.occlusion:
-        depth = sum(np.maximum(blurred(height, s) - height, 0) / s for s in (2, 8))
+        depth = sum(np.maximum(blurred(height, s) - height, 0) / s for s in (2, 8, 20) if s < reach)
         sky *= np.exp(-2 * light.occlusion * depth)
     sky = sky[..., None] * np.float32([1 - light.blue, 1, 1 + light.blue])
     picture = surface.albedo * (light.sky * sky + (1 - light.sky) * sun[..., None])
@@ -83,58 +99,76 @@ def _crop(surface, rng):
 
 
 class Scenes(torch.utils.data.IterableDataset):
-    """Endless crops of rendered scenes: (input, cues, normal's x and y with roughness, light)."""
+    """Endless crops of scenes: (input, the normal's x and y with the shading, light).
 
-    def __init__(self, scans, seed, count=5000):
-        self.rng = np.random.default_rng(seed)
-        self.scans = [scan.scaled(s) for scan in scans for s in (1.4, 1, 1, 0.7, 0.5, 0.3)]
-        self.made = [procedural(self.rng) for _ in range(1 + count // 10)]
-        self.scenes = [self._scene(self.rng) for _ in range(count)]
+    A scene costs more to render than to learn from, so a pool of them is slowly renewed.
+    """
+
+    def __init__(self, scans, seed, count=2500):
+        self.rng, self.count = np.random.default_rng(seed), count
+        self.scans = [scan.scaled(s) for scan in scans for s in (1.5, 1, 1, 0.7, 0.5, 0.3)]
+        self.made = [procedural(self.rng) for _ in range(1 + count // 100)]
+        self.scenes = [self._scene(self.rng) for _ in range(1 + count // 20)]
 
     def __iter__(self):
         while True:
-            picture, cues, target, light = self.scenes[self.rng.integers(len(self.scenes))]
+            if self.rng.random() < 1 / 50:
+                self.made = [*self.made[-self.count // 5 :], procedural(self.rng)]
+            if self.rng.random() < 1 / 5:
+                self.scenes = [*self.scenes[-self.count :], self._scene(self.rng)]
+            picture, target, light = self.scenes[self.rng.integers(len(self.scenes))]
             top, left = self.rng.integers(SCENE - CROP + 1, size=2)
             picture, target = (
                 m[:, top : top + CROP, left : left + CROP] for m in (picture, target)
             )
             if self.rng.random() < 0.5:
-                picture, target = picture.flip(2), target.flip(2)
+                picture, target, light = picture.flip(2), target.flip(2), light.clone()
                 target[0] *= -1
-                cues, light = mirrored(cues, light)
-            yield picture.float(), cues, target.float(), light
+                light[0] *= -1
+            yield picture.float(), target.float(), light.float()
 
-    def _scene(self, rng):
-        pool = self.scans if self.scans and rng.random() < 0.5 else self.made
+    def _surface(self, rng):
+        is_scan = self.scans and rng.random() < 0.58
+        pool = self.scans if is_scan else self.made
         surface = _crop(pool[rng.integers(len(pool))], rng)
         relief = log_uniform(rng, 0.7, 1.4)
+        if is_scan and rng.random() < 0.4:  # many scans are flatter than their surface was
+            relief *= max(1, 0.25 / (surface.slopes.std() + 0.03))
+        elif is_scan and rng.random() < 0.08:  # polished
+            relief *= 0.15
         surface.slopes, surface.height = surface.slopes * relief, surface.height * relief
-        surface.albedo = surface.albedo ** rng.uniform(0.7, 1.2)
-        if self.scans and rng.random() < 0.25:  # marks that are no relief
+        surface.albedo = surface.albedo ** rng.uniform(0.7, 1.3)
+        if self.scans and rng.random() < 0.3:  # marks that are no relief
             other = _crop(self.scans[rng.integers(len(self.scans))], rng).albedo
-            surface.albedo = surface.albedo * (other / other.mean() + 0.02) ** rng.uniform(0.2, 0.7)
-        picture, lit_from = surface.albedo, np.zeros(2, np.float32)
+            surface.albedo = surface.albedo * (other / other.mean() + 0.02) ** rng.uniform(0.2, 0.9)
         if rng.random() < 0.5:  # so that no hue stands for one material's relief
-            picture = surface.albedo = picture[..., rng.permutation(3)]
-        if rng.random() < 0.76:
+            surface.albedo = surface.albedo[..., rng.permutation(3)]
+        return surface
+
+    def _scene(self, rng):
+        surface = self._surface(rng)
+        picture, albedo, lit_from = surface.albedo, surface.albedo, np.zeros(2, np.float32)
+        if rng.random() < 0.88:
             light = Light.random(rng)
-            picture, lit_from = render(surface, light), light.direction[:2] * (1 - light.sky)
+            picture, lit_from = render(surface, light, 44), light.direction[:2] * (1 - light.sky)
+        pair = np.stack([picture, albedo]) ** np.float32(rng.uniform(0.85, 1.3))  # a tone curve
         if rng.random() < 0.3:
-            picture = ndimage.gaussian_filter(picture, rng.uniform(0.4, 1), axes=(0, 1))
-        if rng.random() < 0.3:
-            grain = rng.standard_normal((SCENE, SCENE, 1), np.float32)
-            picture = np.maximum(picture + grain * rng.uniform(0, 0.04) * picture.mean(), 0)
+            pair = ndimage.gaussian_filter(pair, rng.uniform(0.4, 1.1), axes=(1, 2))
         if rng.random() < 0.06:
-            picture = luminance(picture)[..., None]
-        target = np.dstack([surface.normals[..., :2], standard(surface.roughness)])
-        planes = network_input(picture)
-        parts = planes, light_cues(planes), target.transpose(2, 0, 1).copy(), lit_from
-        types = (torch.float16, torch.float32) * 2
-        return tuple(torch.from_numpy(p).to(t) for p, t in zip(parts, types, strict=True))
+            pair = np.stack([luminance(one)[..., None] for one in pair])
+        planes, scale = network_input(_photographed(pair[0], rng))
+        shading = (log_planes(pair[0]) - log_planes(pair[1])) / scale
+        target = [*np.moveaxis(surface.normals[..., :2], 2, 0), shading[0], shading[2] - shading[1]]
+        return tuple(torch.from_numpy(np.array(p, np.float16)) for p in (planes, target, lit_from))
 
 
-def mirrored(cues, light):
-    cues, light = cues.clone(), light.clone()
-    cues[..., :ODD_CUES] *= -1
-    light[..., 0] *= -1
-    return cues, light
+def _photographed(picture, rng):
+    if rng.random() < 0.25:
+        grain = rng.standard_normal((SCENE, SCENE, 1), np.float32)
+        picture = np.maximum(picture + grain * rng.uniform(0, 0.04) * picture.mean(), 0)
+    if rng.random() < 0.6:
+        return picture
+    exposed = np.clip(picture * (log_uniform(rng, 0.04, 0.35) / picture.mean()), 0, 1)
+    levels, file = np.rint(255 * recode(exposed, "linear", "srgb")).astype(np.uint8), io.BytesIO()
+    Image.fromarray(levels.squeeze()).save(file, "JPEG", quality=int(rng.integers(70, 98)))
+    return recode(np.atleast_3d(Image.open(file)).astype(np.float32) / 255, "srgb", "linear")

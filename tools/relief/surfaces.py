@@ -10,8 +10,13 @@ from scipy import fft, ndimage, spatial
 from texnets.images.transfer import recode
 from texnets.prepare.filters import blurred, luminance, resized
 
-# Never trained on: `tools/benchmarks/prepare.py` measures on these.
-LEFT_OUT = ("cobblestone_02", "pine_bark", "rocky_trail_02", "bark014", "rock020")
+# Never trained on: `tools/benchmarks/prepare.py` measures on these, a third of all.
+FIRST_LEFT_OUT = ("cobblestone_02", "pine_bark", "rocky_trail_02", "bark014", "rock020")
+LEFT_OUT = (
+    *FIRST_LEFT_OUT,
+    *("Bark014", "Ground027", "Leather003", "Rock015", "Rock028", "Rocks007", "Tiles088"),
+    *("brick_floor_003", "coast_sand_rocks_02", "dirty_concrete", "plastered_stone_wall"),
+)
 SIDE = 224
 
 
@@ -45,7 +50,7 @@ def read_scan(folder: Path) -> Surface:
     """A material from Poly Haven or ambientCG."""
 
     def read(*words):
-        file = next(f for w in words for f in sorted(folder.iterdir()) if w in f.name.lower())
+        file = next(f for w in words for f in sorted(folder.iterdir()) if w in f"_{f.name}".lower())
         return np.asarray(Image.open(file).convert("RGB"), np.float32) / 255
 
     normals = 2 * read("_nor") - 1
@@ -113,6 +118,34 @@ def _heap(rng, angle):
     return height, labels
 
 
+def _pile(rng, angle):
+    """Cobbles or gravel, several deep. Unlike the others, its height is true to scale."""
+    size, dome, depth = log_uniform(rng, 4, 42), rng.uniform(0.45, 0.95), rng.uniform(0.3, 2)
+    power, sides, spread = rng.uniform(0.4, 0.7), rng.choice([0, 2, 5]), rng.uniform(0.15, 0.5)
+    x, y = _coordinates(rng, 0, rng.uniform(0.02, 0.12) * size)
+    height, labels = np.zeros((SIDE, SIDE), np.float32), np.zeros((SIDE, SIDE), int)
+    count = min(1200, int(rng.uniform(0.6, 1.5) * ((SIDE + 2 * size) / size) ** 2))
+    layers = np.full((SIDE, SIDE), -1)
+    for label in range(1, count + 1):
+        radius, turn = size * np.exp(spread * rng.normal()), rng.uniform(0, np.pi)
+        stretch, (cx, cy) = rng.uniform(1, 1.35), rng.uniform(-size / 2, SIDE + size / 2, 2)
+        reach, layer = int(radius * stretch * 1.3 + 3), 4 * label // (count + 1)
+        box = tuple(slice(max(0, int(c) - reach), max(0, int(c) + reach)) for c in (cy, cx))
+        dx, dy = x[box] - np.float32(cx), y[box] - np.float32(cy)
+        u = (dx * np.cos(turn) + dy * np.sin(turn)) / (radius * stretch)
+        v = (dy * np.cos(turn) - dx * np.sin(turn)) * stretch / radius
+        distance = u * u + v * v
+        for facet in rng.uniform(0, 2 * np.pi, sides):
+            distance = np.maximum(distance, 1.3 * (u * np.cos(facet) + v * np.sin(facet)))
+        seen = distance < 1
+        if not seen.any() or (layers[box][seen] == layer).mean() > 0.25:
+            continue  # those of one layer lie side by side
+        top = radius * (dome * np.maximum(1 - distance, 0) ** power + 0.15 * rng.normal() * u)
+        top += size * (0.3 + depth * layer / 3)
+        height[box][seen], labels[box][seen], layers[box][seen] = top[seen], label, layer
+    return height, labels
+
+
 def _blocks(rng, edge, labels, size):
     """Raised blocks, given each pixel's distance from a joint."""
     gap, bevel = rng.uniform(0, 0.09) * size, log_uniform(rng, 0.03, 0.45) * size + 0.7
@@ -159,20 +192,25 @@ def _weave(rng, angle):
 
 
 def procedural(rng) -> Surface:
-    kind = rng.choice([_heap, _courses, _cells, _rock, _weave], p=[0.33, 0.2, 0.17, 0.26, 0.04])
+    kinds = {_pile: 0.32, _heap: 0.2, _courses: 0.13, _cells: 0.15, _rock: 0.15, _weave: 0.05}
+    kind = rng.choice(list(kinds), p=list(kinds.values()))
     angle = rng.choice([0, np.pi / 2, rng.uniform(0, np.pi)])
     height, labels = kind(rng, angle)
     height = ndimage.gaussian_filter(height.astype(np.float32), rng.uniform(0.5, 1))
-    height /= np.std(np.gradient(height)) + 1e-6
     grain = noise(rng, log_uniform(rng, 4, 40), None, rng.choice([1, 1, 1, 6]), angle)
-    height += log_uniform(rng, 0.1, 0.9) * grain / np.std(np.gradient(grain))
-    height *= log_uniform(rng, 0.12, 0.5) / np.std(np.gradient(height))
+    grain /= np.std(np.gradient(grain))
+    if kind is _pile:
+        height += log_uniform(rng, 0.02, 0.2) * grain
+    else:
+        height /= np.std(np.gradient(height)) + 1e-6
+        height += log_uniform(rng, 0.1, 0.9) * grain
+        height *= log_uniform(rng, 0.15, 0.7) / np.std(np.gradient(height))
 
     def tint():
         return 1 + rng.uniform(0, 0.35) * rng.standard_normal(3)
 
     own = rng.standard_normal((labels.max() + 1, 1)) + rng.normal(0, 0.2, (labels.max() + 1, 3))
-    own *= log_uniform(rng, 0.04, 0.45)
+    own *= log_uniform(rng, 0.08, 0.9) if kind is _pile else log_uniform(rng, 0.04, 0.45)
     own[0] = rng.normal(-0.25, 0.45) + rng.normal(0, 0.15, 3)  # mortar may be the lighter
     colour = ndimage.gaussian_filter(own[labels], (0.6, 0.6, 0))
     stains = noise(rng, log_uniform(rng, 4, 150), rng.uniform(0.7, 1.8), rng.choice([1, 5]), angle)
@@ -180,7 +218,7 @@ def procedural(rng) -> Surface:
     cavity = np.tanh(standard(height - blurred(height, log_uniform(rng, 1.5, 12))) / 2) * 2
     colour += log_uniform(rng, 0.03, 0.25) * stains[..., None] * tint()
     colour += rng.normal(0, 0.13) * patches[..., None] * (tint() + rng.normal(0, 0.5, 3))
-    colour += rng.uniform(-0.03, 0.25) * cavity[..., None] * tint()
+    colour += rng.uniform(-0.08, 0.16) * (kind is not _pile) * cavity[..., None] * tint()
     albedo = (0.2 * np.exp(colour + rng.normal(0, 0.25, 3))).astype(np.float32)
     roughness = -standard(np.log(luminance(albedo))) - rng.uniform(0, 0.6) * cavity
     down, across = np.gradient(height)
