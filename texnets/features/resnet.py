@@ -6,15 +6,41 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn.utils.fusion import fuse_conv_bn_eval
+from torch.nn.utils.fusion import fuse_conv_bn_weights
 
-from texnets import host
 from texnets.features.download import RESNET18
 from texnets.features.download import WeightsUnavailable as WeightsUnavailable
-from texnets.features.resnet_onnx import MEAN, SPREAD
-from texnets.features.weights import load_weights
+from texnets.features.resnet_onnx import BATCH_NORM_EPSILON, BLOCKS, MEAN, SPREAD
+from texnets.features.weights import Weights, load_weights
 
 REPOSITORY = RESNET18.name
+
+
+def _convolution(weights: Weights, name: str, norm: str, stride: int) -> nn.Conv2d:
+    kernel = weights[f"{name}.weight"]
+    outputs, inputs, side, _ = kernel.shape
+    layer = nn.Conv2d(inputs, outputs, side, stride, side // 2, device="meta")  # draws no numbers
+    mean, variance, gain, shift = (
+        weights[f"{norm}.{part}"] for part in ("running_mean", "running_var", "weight", "bias")
+    )
+    layer.weight, layer.bias = fuse_conv_bn_weights(
+        kernel, None, mean, variance, BATCH_NORM_EPSILON, gain, shift
+    )
+    return layer
+
+
+class _Block(nn.Module):
+    """torchvision's BasicBlock. Importing torchvision would take two seconds."""
+
+    def __init__(self, weights: Weights, name: str, stride: int) -> None:
+        super().__init__()
+        self.conv1 = _convolution(weights, f"{name}.conv1", f"{name}.bn1", stride)
+        self.conv2 = _convolution(weights, f"{name}.conv2", f"{name}.bn2", stride=1)
+        shortcut = f"{name}.downsample.0", f"{name}.downsample.1"
+        self.downsample = _convolution(weights, *shortcut, stride) if stride > 1 else nn.Identity()
+
+    def forward(self, value: Tensor) -> Tensor:
+        return self.conv2(self.conv1(value).relu_()).add_(self.downsample(value)).relu_()
 
 
 class ResNet18(nn.Module):
@@ -26,17 +52,10 @@ class ResNet18(nn.Module):
 
     def __init__(self, blocks: int = 4) -> None:
         super().__init__()
-        state, models = load_weights(RESNET18), host.import_alone("torchvision.models.resnet")
-        with torch.random.fork_rng(devices=[]):  # on the meta device it would load the compiler
-            whole = models.resnet18().eval()
-        whole.load_state_dict(state, assign=True)
-        self.stem, self.pool = fuse_conv_bn_eval(whole.conv1, whole.bn1), whole.maxpool
-        every = [*whole.layer1, *whole.layer2, *whole.layer3, *whole.layer4]
-        for block in every[:blocks]:
-            block.conv1, block.bn1 = fuse_conv_bn_eval(block.conv1, block.bn1), nn.Identity()
-            block.conv2, block.bn2 = fuse_conv_bn_eval(block.conv2, block.bn2), nn.Identity()
-            block.downsample = block.downsample and fuse_conv_bn_eval(*block.downsample)
-        self.blocks = nn.ModuleList(every[:blocks])
+        weights = load_weights(RESNET18)
+        self.stem = _convolution(weights, "conv1", "bn1", stride=2)
+        self.pool = nn.MaxPool2d(3, stride=2, padding=1)
+        self.blocks = nn.ModuleList(_Block(weights, *block) for block in BLOCKS[:blocks])
         self.requires_grad_(False).to(memory_format=torch.channels_last).train()
 
     def forward(self, images: Tensor) -> list[Tensor]:

@@ -13,7 +13,9 @@ from texnets.kernels.onnx_session import open_session
 
 MEAN, SPREAD = 0.45, 0.225
 """Of the pictures that the network was trained on."""
-_BATCH_NORM_EPSILON = 1e-5
+BATCH_NORM_EPSILON = 1e-5
+BLOCKS = [(f"layer{1 + k // 2}.{k % 2}", 2 if k in (2, 4, 6) else 1) for k in range(8)]
+"""Each residual block's name among the weights, and its stride."""
 
 
 class ResNetMaps:
@@ -51,14 +53,13 @@ class _Graph:
     def model(self, blocks: Sequence[int]) -> bytes:
         stem = self._add("Relu", self._convolve("picture", "conv1", "bn1", stride=2))
         maps = [self._add("MaxPool", stem, kernel_shape=(3, 3), strides=(2, 2), pads=(1,) * 4)]
-        for block in range(max(blocks)):
-            maps.append(self._residual_block(maps[-1], *divmod(block, 2)))
+        for name, stride in BLOCKS[: max(blocks)]:
+            maps.append(self._residual_block(maps[-1], name, stride))
         outputs = [wire.value_info(maps[k], (1, f"c{k}", f"h{k}", f"w{k}")) for k in blocks]
         picture = wire.value_info("picture", (1, 3, "height", "width"))
         return wire.model(wire.graph(self._nodes, self._constants, [picture], outputs, []), {})
 
-    def _residual_block(self, value: str, stage: int, place: int) -> str:
-        name, stride = f"layer{stage + 1}.{place}", 2 if stage and not place else 1
+    def _residual_block(self, value: str, name: str, stride: int) -> str:
         inner = self._add("Relu", self._convolve(value, f"{name}.conv1", f"{name}.bn1", stride))
         inner = self._convolve(inner, f"{name}.conv2", f"{name}.bn2", stride=1)
         if stride > 1:
@@ -67,7 +68,7 @@ class _Graph:
 
     def _convolve(self, value: str, name: str, norm: str, stride: int) -> str:
         """With the batch norm that follows it folded in."""
-        variance = self._weight(f"{norm}.running_var") + np.float32(_BATCH_NORM_EPSILON)
+        variance = self._weight(f"{norm}.running_var") + np.float32(BATCH_NORM_EPSILON)
         gain = self._weight(f"{norm}.weight") / np.sqrt(variance)
         kernel = self._weight(f"{name}.weight") * gain[:, None, None, None]
         bias = self._weight(f"{norm}.bias") - gain * self._weight(f"{norm}.running_mean")
