@@ -1,6 +1,7 @@
 """Every back end of `search.nearest` against SciPy's brute force."""
 
 import builtins
+import runpy
 import sys
 
 import pytest
@@ -101,7 +102,14 @@ def test_torch_takes_over_from_keops_with_one_notice(error, monkeypatch, caplog,
         assert_minimal(search.nearest(x, y, psi, backend="keops"), x, y, psi)
     (message,) = caplog.messages
     assert "no compiler" in message and "\n" not in message
+    assert "g++" in message and "CUDA toolkit" in message
     assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize(("system", "default"), [("linux", "keops"), ("win32", "torch")])
+def test_keops_is_the_default_on_cuda_only_where_it_exists(monkeypatch, system, default):
+    monkeypatch.setattr("sys.platform", system)
+    assert runpy.run_path(search.__file__)["_choose"]("auto", torch.device("cuda")) == default
 
 
 def test_torch_takes_over_from_a_missing_kernel(monkeypatch):

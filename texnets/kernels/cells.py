@@ -64,7 +64,10 @@ class CellIndex:
         self._cells = _Compiled(compiled, *arguments) if compiled else plain.Cells(*arguments)
 
     def search(self, points: np.ndarray) -> np.ndarray:
-        """Each point's best target: int8 [n, d] -> int32 [n]. Threads may call this at once."""
+        """Each point's best target: int8 [n, d] -> int32 [n]. Threads may call this at once.
+
+        Pass a thousand or more: those that visit one cell share the cost of reading it.
+        """
         return self._cells.search(_checked_rows("points", points, self._width))
 
 

@@ -21,9 +21,6 @@ BUILT = shipped("build") / "kernels"
 
 def load(source: Path, level: str = "portable") -> ctypes.CDLL:
     """Raises OSError if the library can be neither found nor built."""
-    if isinstance(source, list):  # until compiled.py loads through Kernel
-        source = build.SHARED_SOURCES / source[0]
-        level = "avx512" if "-mavx512f" in level else "avx2" if "-mavx2" in level else "portable"
     name = build.library_name(source, level)
     with contextlib.suppress(OSError):
         return _opened(BUILT / name, source)

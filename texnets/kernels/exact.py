@@ -35,6 +35,9 @@ def nearest(
     not depend on the threads or on the other points. A target whose values or potential are not
     finite is never chosen. A point that is not finite, or has no target left, gets 0 and NaN.
 
+    One int16 grid spans all the data of a call. An outlier thousands of times farther out than the
+    rest leaves the answers exact, but slows the search towards brute force.
+
     Args:
         points: x, [n, d], read as float32.
         targets: y, [m, d].

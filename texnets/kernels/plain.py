@@ -1,4 +1,4 @@
-"""Blocked NumPy twins of the compiled searches, for machines with no C compiler."""
+"""Blocked NumPy twins of the compiled searches, for where they are not built."""
 
 from __future__ import annotations
 

@@ -1,7 +1,8 @@
 """Three ways to find `argmin_j |x_i - y_j|^2 - psi_j`; `search.nearest` chooses among them.
 
 Each takes contiguous float32 tensors on one device, points [n, d], targets [m, d] and potentials
-[m], none of them empty, and returns (index int64 [n], value float32 [n]).
+[m], none of them empty, and returns (index int64 [n], value float32 [n]). The kernel is exact
+in double precision. The others work in float32, and `blocked` in less where TF32 is allowed.
 """
 
 from __future__ import annotations

@@ -1,7 +1,12 @@
-"""The biased nearest-neighbour search that nearly every method rests on."""
+"""The biased nearest-neighbour search that nearly every method rests on.
+
+A target's potential is a discount on its distance. With all at zero, the answer is the nearest
+neighbour; with those under which each is chosen equally often, it is the optimal transport map.
+"""
 
 from __future__ import annotations
 
+import sys
 from collections import Counter
 from typing import NamedTuple
 
@@ -12,7 +17,9 @@ from texnets import kernels
 from texnets.errors import TexnetsError, notice, suggest
 from texnets.transport.backends import BACKENDS
 
-_DEFAULTS = {"cpu": "kernel", "cuda": "keops"}
+# KeOps does not exist for Windows.
+_DEFAULTS = {"cpu": "kernel", "cuda": "torch" if sys.platform == "win32" else "keops"}
+_CURES = {"keops": " KeOps needs g++, and on a GPU NVIDIA's CUDA toolkit, named in CUDA_PATH."}
 _STRIKES = 3
 _failed: set[str] = set()  # Back ends that are not tried again in this process.
 _failures_in_a_row: Counter[str] = Counter()
@@ -67,9 +74,10 @@ def nearest(
 
 def _note_failure(name: str, error: BaseException) -> None:
     cause = f"{type(error).__name__}: {error}".splitlines()[0]
-    if name not in _failures_in_a_row:
-        notice(f"The {name} search cannot run ({cause}); using the slower torch search.")
     passing = isinstance(error, MemoryError | torch.OutOfMemoryError) or "out of memory" in cause
+    if name not in _failures_in_a_row:
+        cure = "" if passing else _CURES.get(name, "")
+        notice(f"The {name} search cannot run ({cause}); using the slower torch search.{cure}")
     _failures_in_a_row[name] += not passing
     if _failures_in_a_row[name] >= _STRIKES or isinstance(error, ImportError):
         _failed.add(name)
