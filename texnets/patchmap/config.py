@@ -25,9 +25,11 @@ class MapConfig(MethodConfig):
     scale: int = setting(0, 0, 256, formerly=0)
     """The map is grown at 1/scale of the exemplar's size, so a larger one makes larger pieces.
     0 chooses it from the size of the exemplar and of its objects."""
-    turns: str = setting("auto", choices=("auto", "none", "half", "all"), formerly="none")
-    """How pieces may be turned and mirrored: `half` by half a turn, `all` in all eight ways. auto
-    allows those that keep the exemplar's grain, light and lattice."""
+    turns: str = setting(
+        "auto", choices=("auto", "none", "upright", "half", "all"), formerly="none"
+    )
+    """How pieces may be turned and mirrored: `upright` only left to right, `half` by half a turn,
+    `all` in all eight ways. auto allows those that keep the exemplar's up, grain and lattice."""
     tone: bool = setting(True, formerly=False)
     """Make the slow variation anew, where it does not belong to objects."""
     landmarks: float = setting(1.0, 0, 1, formerly=0.0)

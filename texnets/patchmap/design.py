@@ -28,6 +28,8 @@ _SCATTERED = 0.05
 _ASPECT = 0.82
 _SMOOTH_SHARE = 0.04
 """A channel with less than this share of its variance in detail finer than a cell is smooth."""
+_MOST_GAIN = 0.5
+"""The largest share of its value by which a colour may change, to hide a seam."""
 
 
 class Lattice(NamedTuple):
@@ -224,8 +226,16 @@ def find_lattice(atlas: Atlas, grey: np.ndarray) -> Lattice | None:
     return Lattice(periods.basis, shifts - shifts[0])
 
 
-def design_blending(atlas: Atlas, layout: Layout, turning: bool) -> tuple[np.ndarray, np.ndarray]:
-    """`IndirectionMap.shift_limits` and `smooth`. Normals that turn get neither."""
+class Blending(NamedTuple):
+    """As in `IndirectionMap`."""
+
+    shift_limits: np.ndarray
+    smooth: np.ndarray
+    gain_channels: tuple[int, ...]
+
+
+def design_blending(atlas: Atlas, layout: Layout, turning: bool, by_gain: bool) -> Blending:
+    """Normals that turn are neither shifted nor smooth."""
     values = atlas.working[atlas.usable]
     low = ndimage.gaussian_filter(atlas.working, (atlas.cell / 2, atlas.cell / 2, 0))
     fine, spreads = np.square(values - low[atlas.usable]).mean(0), values.var(0)
@@ -244,8 +254,9 @@ def design_blending(atlas: Atlas, layout: Layout, turning: bool) -> tuple[np.nda
     cells = np.s_[:: atlas.cell, :: atlas.cell]
     tones = ndimage.median_filter(atlas.working[cells], (9, 9, 1))[atlas.usable[cells]]
     limits = 2.5 * np.median(abs(tones - np.median(tones, 0)), 0)
-    free = np.array(
-        [not turning or what != "normal" for entry in layout.maps for what in entry.holds]
-    )
+    kinds = np.array([what for entry in layout.maps for what in entry.holds])
+    free = (kinds != "normal") | (not turning)
     limits *= free * ~smooth * (ground < 0.35 and not atlas.hard)
-    return limits.astype(np.float32), smooth & free
+    gains = (kinds == "colour") & ~smooth & (layout.bounds()[0] == 0) & (by_gain and not atlas.hard)
+    limits[gains] = np.minimum(limits / (values.mean(0) + 1e-6), _MOST_GAIN)[gains]
+    return Blending(limits.astype(np.float32), smooth & free, tuple(np.flatnonzero(gains).tolist()))

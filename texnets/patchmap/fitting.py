@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from texnets.core.noise import hash32
 from texnets.core.window import Window
-from texnets.errors import notice
+from texnets.errors import logger, notice
 from texnets.features.download import WeightsUnavailable
 from texnets.features.resnet_onnx import ResNetMaps
 from texnets.images import Exemplar
@@ -54,8 +54,10 @@ def first_map(
     turns, phase_maps = design_turns(atlas, layout, lattice, config.turns)
     # A guide of the exemplar says where its tones belong.
     has_tone = config.tone and atlas.labels is None
-    tone = fit_tone(atlas, layout, turns, exchanges=not boards) if has_tone else None
-    blending, flat = design_blending(atlas, layout, len(turns) > 1), flattened(atlas, tone)
+    blending = design_blending(atlas, layout, len(turns) > 1, by_gain=config.tone)
+    gains = blending.gain_channels
+    tone = fit_tone(atlas, layout, turns, gains, exchanges=not boards) if has_tone else None
+    flat = flattened(atlas, tone, gains)
     description = describe(flat, layout, _network(config), turns, config.landmarks)
     tops = [rows.start for rows, _ in atlas.parts]
     recipe = design_recipe(
@@ -70,7 +72,7 @@ def first_map(
     )
     photo = IndirectionMap(
         *(recipe, atlas.scale, atlas.pixels, tuple(top * atlas.scale for top in tops), atlas.hard),
-        *blending,
+        **blending._asdict(),
         labels=atlas.labels,
         normals=find_normals(atlas, layout) if len(turns) > 1 else (),
         tone=tone,
@@ -90,6 +92,7 @@ class MapFit:
 
     def __init__(self, exemplars: Sequence[Exemplar], config: MapConfig, seed: int) -> None:
         self._map, description, atlas = first_map(exemplars, config, seed)
+        logger.info(f"Turns of the pieces (turns={config.turns}): {self._map.describe()['turns']}.")
         terms, self._seed, shares = self._map.recipe.terms, seed, description.shares
         self._beyond, self._total_steps = atlas.beyond, config.steps
         self._colour_excess = ColourGradient(description.colours, atlas.usable, terms.cell, shares)

@@ -6,12 +6,12 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft, ndimage, spatial, special
+from scipy import fft, ndimage, special
 
 from texnets.analysis.axes import covariance, principal_axes
 from texnets.images import Layout
 from texnets.patchmap.atlas import Atlas
-from texnets.patchmap.runtime.tone import PLANES, SPACING, Tone
+from texnets.patchmap.runtime.tone import PLANES, SPACING, Tone, taken_out
 from texnets.patchmap.runtime.turns import turned_picture
 
 _SIGMA = 6.0
@@ -25,16 +25,19 @@ _FIELD_PARTS = (1, 0.85, 0.7, 0.55)
 """A weaker field is tried before less is taken out, as it is the exemplar's own that repeats."""
 _FAINT = 0.08
 """A plane under this share of the exemplar's contrast is not seen."""
-_MOST_COLOUR_ERROR, _MOST_STRANGENESS = 0.12, 0.01
-_TINTS = (0.01, 0.022)
-"""How much stronger a hue may get: the second only if nothing keeps to the first."""
-_HUES = np.array([[1, 0, -1], [-1, 0, 1], [-0.5, 1, -0.5], [0.5, -1, 0.5]]).T
-"""Orange, blue, green and purple."""
+_MOST_COLOUR_ERROR = 0.12
+"""How far the exchange may move the quantiles of the values, over their spread."""
 _LEVELS = np.linspace(0.005, 0.995, 50)
 _MOST_SPOT = 64
 
 
-def fit_tone(atlas: Atlas, layout: Layout, turns: Sequence[int], exchanges: bool) -> Tone | None:
+def fit_tone(
+    atlas: Atlas,
+    layout: Layout,
+    turns: Sequence[int],
+    gain_channels: Sequence[int],
+    exchanges: bool,
+) -> Tone | None:
     """None where pixels must keep their values, or where nothing varies.
 
     Unless it `exchanges`, nothing is taken out, and it serves only for a variation above 1.
@@ -43,7 +46,11 @@ def fit_tone(atlas: Atlas, layout: Layout, turns: Sequence[int], exchanges: bool
     inside, values = atlas.by_cell(atlas.usable) == 1, atlas.by_cell(atlas.working)
     if atlas.hard or inside.sum() < 64:
         return None
-    units = np.ones(layout.channels, np.float32)
+    units, relative = np.ones((2, layout.channels), np.float32)
+    if lit := list(gain_channels):  # only their brightness varies, so that no hue does
+        relative[lit] = values[inside][:, lit].mean(0) + 1e-6
+        brightness = values[..., lit].sum(2, keepdims=True) / relative[lit].sum()
+        values[..., lit] = brightness * relative[lit]
     for entry, part in layout.slices():
         spread = np.sqrt(values[inside][:, part].var(0).sum()) + 0.01 * (entry.high - entry.low)
         units[part] = spread * (1 if entry.role in ("colour", "height") else 2)
@@ -60,24 +67,19 @@ def fit_tone(atlas: Atlas, layout: Layout, turns: Sequence[int], exchanges: bool
     y, x = (at[:: len(at) // 4000 | 1] for at in np.nonzero(inside))
     pixels = atlas.working[y * atlas.cell, x * atlas.cell]
     shares, gains = np.zeros((2, PLANES), np.float32)
-    shown, span = slice(min(3, layout.maps[0].colours)), layout.maps[0].high - layout.maps[0].low
-    tints: tuple[float, ...] = _TINTS
+    colours, is_lit = mixing * units / relative, np.isin(range(layout.channels), lit)
     wholes = values @ directions / spreads
     normal = special.ndtri((np.random.default_rng(0).permutation(len(y)) + 0.5) / len(y))
     for k in np.flatnonzero(exchanges & (spreads > _FAINT)):
         whole, plane = wholes[..., k], planes[..., k]
         most = np.interp(_independence(whole, plane, inside), [_OBJECTS, _STAINS], [0, 1])
-        full = pixels + np.outer(normal - plane[y, x], mixing[k]) * units
-        if _strangeness(pixels[:, shown] / span, full[:, shown] / span) > _MOST_STRANGENESS**2:
-            break
-        tried = np.arange(most, _LEAST_SHARE, -0.15)
-        for tint, share, part in itertools.product(tints, tried, _FIELD_PARTS):
+        for share, part in itertools.product(np.arange(most, _LEAST_SHARE, -0.15), _FIELD_PARTS):
             lost = whole[inside].var() - (whole - share * plane)[inside].var()
             gain = part * np.sqrt(max(lost, 0))
-            moves = np.outer(gain * normal - share * plane[y, x], mixing[k])
-            colours = map(layout.preview, (pixels, pixels + moves * units))
-            if _keeps_quantiles(pixels / units, moves) and _tint(*colours) < tint:
-                shares[k], gains[k], tints = share, gain, tints[tints.index(tint) :]
+            flat = taken_out(pixels, np.outer(share * plane[y, x], colours[k]), lit)
+            moved = flat + np.outer(gain * normal, colours[k]) * np.where(is_lit, flat, 1)
+            if _keeps_quantiles(*(rows / units @ mixing[k] for rows in (pixels, moved))):
+                shares[k], gains[k] = share, gain
                 break
         else:
             break  # the fainter planes belong to the same objects
@@ -88,19 +90,19 @@ def fit_tone(atlas: Atlas, layout: Layout, turns: Sequence[int], exchanges: bool
     )
     return Tone(
         np.pad(planes, spare).astype(np.float16),
-        np.pad(mixing * units, spare[:0:-1]).astype(np.float32),
+        np.pad(colours, spare[:0:-1]).astype(np.float32),
         shares,
         (gains / kept).astype(np.float32),
         spots,
     )
 
 
-def flattened(atlas: Atlas, tone: Tone | None) -> Atlas:
+def flattened(atlas: Atlas, tone: Tone | None, gain_channels: Sequence[int]) -> Atlas:
     if tone is None:
         return atlas
     removed = tone.removed().repeat(atlas.cell, 0).repeat(atlas.cell, 1)
     removed = ndimage.uniform_filter(removed, (atlas.cell | 1,) * 2 + (1,), mode=atlas.beyond)
-    return atlas._replace(working=atlas.working - removed)
+    return atlas._replace(working=taken_out(atlas.working, removed, gain_channels))
 
 
 def _independence(values: np.ndarray, slow: np.ndarray, inside: np.ndarray) -> float:
@@ -120,25 +122,9 @@ def _independence(values: np.ndarray, slow: np.ndarray, inside: np.ndarray) -> f
     return float(tried[costs.argmin()])
 
 
-def _strangeness(before: np.ndarray, after: np.ndarray) -> float:
-    """How much farther the colours lie from any that the exemplar has, squared. Black gaps and
-    white highlights, which no tone can move, raise it."""
-    known = spatial.KDTree(before[1::2])
-    usual, strange = (np.square(known.query(rows[::2])[0]).mean() for rows in (before, after))
-    return float(strange - usual)
-
-
-def _keeps_quantiles(pixels: np.ndarray, moves: np.ndarray) -> bool:
-    """Along the line of the moves."""
-    direction = moves[abs(moves).sum(1).argmax()]
-    own, moved = (np.quantile(rows @ direction, _LEVELS) for rows in (pixels, pixels + moves))
+def _keeps_quantiles(before: np.ndarray, after: np.ndarray) -> bool:
+    own, moved = (np.quantile(values, _LEVELS) for values in (before, after))
     return bool(np.square(moved - own).mean() <= _MOST_COLOUR_ERROR**2 * own.var())
-
-
-def _tint(before: np.ndarray, after: np.ndarray) -> float:
-    """How much stronger the strongest hues are. Grey and orange marble may get blue, for one."""
-    own, moved = (np.quantile(rows @ _HUES, 0.98, 0) for rows in (before, after))
-    return float((moved - own).max())
 
 
 def _spots(

@@ -1,7 +1,7 @@
 """Finds which of the square's symmetries leave an exemplar's statistics alone.
 
-Grain and a diagonal vein show in the squares of the gradients, and light from one side in their
-skew. Each statistic is a complex number that a turn rotates, so none is computed twice. A lattice
+Grain and a diagonal vein show in the squares of the gradients, and an up in their skew: light
+from one side, drips, or tiles that overlap. Each statistic is a complex number that a turn rotates, so none is computed twice. A lattice
 must also fall on itself.
 """
 
@@ -20,7 +20,7 @@ from texnets.patchmap.atlas import Atlas
 from texnets.patchmap.runtime.drawing import Normals
 from texnets.patchmap.runtime.turns import MATRICES, is_mirror, turned_picture
 
-CHOICES = {"none": (0,), "half": (0, 3), "all": tuple(range(8))}
+CHOICES = {"none": (0,), "upright": (0, 1), "half": (0, 3), "all": tuple(range(8))}
 _GROUPS = (
     CHOICES["all"],
     (0, 3, 5, 6),
@@ -33,11 +33,13 @@ _GROUPS = (
     (0, 7),
 )
 _SIGMAS = (1.0, 2.0, 4.0)
-_TOLERANCES = {1: 0.01, 2: 0.08, 4: 0.12}
+_TOLERANCES = {1: 0.02, 2: 0.08, 4: 0.12}
 """By a statistic's order: how far a turn may move it, beyond `_ERRORS` standard errors."""
+_MOST_DOUBT = 0.12
+"""The most that those errors excuse: a turn that moves it further is not clearly harmless."""
 _LEAST_PIXELS = 48**2
 """A smaller exemplar, such as a tile of pixel art, could not show that a turn is wrong."""
-_ERRORS, _BLOCKS = 1.5, 5
+_ERRORS, _BLOCKS = 2, 5
 _PATCH, _ASKED, _KNOWN = 8, 600, 3000
 _MOST_HIGHLIGHTS, _MOST_STREAKS = 0.04, 0.04
 _MOST_DRIFT = 0.015
@@ -50,25 +52,22 @@ class Moment(NamedTuple):
     by_block: np.ndarray
     """Complex: its value in each part of the exemplar."""
 
-    def excess(self, turn: int) -> float:
-        """Above 1 if the turn clearly changes it."""
+    def is_kept_by(self, turn: int) -> bool:
         rotation = complex(*MATRICES[turn][:, 0]) ** self.order
         moved = rotation * (self.by_block.conj() if is_mirror(turn) else self.by_block)
-        gaps = (moved - self.by_block) / 2
-        if self.order == 1:  # the eye expects light from above, and minds more if that changes
-            gaps = gaps.real + 2j * gaps.imag
-        error = gaps.std() / np.sqrt(max(len(gaps) - 1, 1))
-        return float(abs(gaps.mean()) - _ERRORS * error) / _TOLERANCES[self.order]
+        gaps = np.stack([part(moved - self.by_block) / 2 for part in (np.real, np.imag)])
+        doubt = _ERRORS * gaps.std(1) / np.sqrt(max(len(moved) - 1, 1))
+        return all(abs(gaps.mean(1)) < _TOLERANCES[self.order] + doubt.clip(max=_MOST_DOUBT))
 
 
 def statistical_turns(atlas: Atlas, layout: Layout) -> set[int]:
-    """Those that change neither the grain nor the direction of the light."""
+    """Those that change neither the grain nor which way is up."""
     if any(entry.colours > 1 and set(entry.holds) == {"data"} for entry in layout.maps):
         return {0}  # it may be a vector, such as a flow, that we do not know how to turn
     if atlas.usable.sum() < _LEAST_PIXELS:
         return {0}
     moments = list(_moments(atlas, layout))
-    allowed = {turn for turn in range(8) if all(moment.excess(turn) < 1 for moment in moments)}
+    allowed = {turn for turn in range(8) if all(moment.is_kept_by(turn) for moment in moments)}
     colours = layout.preview(atlas.working)
     grey, contrast = np.log(colours.mean(2) + 0.1), np.sqrt(colours[atlas.usable].var(0).mean())
     # Means miss what is sparse or faint: the same highlight on every bead, or streaks among rust.
@@ -120,6 +119,16 @@ def _moments(atlas: Atlas, layout: Layout) -> Iterator[Moment]:
         sums = np.bincount(blocks, values.real) + 1j * np.bincount(blocks, values.imag)
         return Moment(order, sums * len(sums) / (size.sum() + 1e-9))
 
+    def skew(slope: np.ndarray) -> Moment:
+        """Each axis by itself, or the ribs of a roof would drown the steps of its tiles."""
+        across, down = (
+            moment(1, part * abs(part), part**2).by_block for part in (slope.real, slope.imag)
+        )
+        return Moment(1, across + 1j * down)
+
+    for normal in find_normals(atlas, layout):
+        lean = atlas.working[y, x][:, normal[:2]] - normal[3:]
+        yield skew(lean @ [1, 1j if normal.green_is_down else -1j])
     fields = [np.log(layout.preview(atlas.working).mean(2) + 0.05)]  # in which shadows weigh most
     if layout.is_material and (height := layout.channel_of("height")) is not None:
         fields.append(atlas.working[..., height])
@@ -129,13 +138,10 @@ def _moments(atlas: Atlas, layout: Layout) -> Iterator[Moment]:
         for slope, order in itertools.product(slopes, (2, 4)):
             size = abs(slope) + 1e-9
             yield moment(order, (slope / size) ** order * size**2, size**2)
-        # The direction of the light shows only as far as there is contrast.
+        yield from map(skew, slopes)
         light = (fields[0] - ndimage.uniform_filter(fields[0], int(8 * sigma) + 1))[y, x]
-        yield moment(1, light.std() * slopes[0] * abs(slopes[0]), abs(slopes[0]) ** 2)
-        for slope in slopes[1:]:
-            # Baked light brightens the slopes that face it. Tiles that overlap have a steep side.
-            yield moment(1, light * slope / 2, abs(slope))
-            yield moment(1, slope * abs(slope) / 8, abs(slope) ** 2)
+        for slope in slopes[1:]:  # baked light brightens the slopes that face it
+            yield moment(1, light * slope, abs(slope))
 
 
 def phase_maps(

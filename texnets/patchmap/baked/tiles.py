@@ -17,6 +17,7 @@ from texnets.patchmap.runtime.painter import SMOOTH_REACH
 from texnets.patchmap.runtime.plane import corner_seed
 from texnets.patchmap.runtime.recipe import Recipe, box_sums
 from texnets.patchmap.runtime.source_table import INVALID, UNIT
+from texnets.patchmap.runtime.tone import taken_out
 from texnets.patchmap.runtime.turns import TURN_SHIFT
 
 if TYPE_CHECKING:
@@ -104,12 +105,16 @@ def _periodic_mean(photo: IndirectionMap, nodes: np.ndarray, shifts: np.ndarray)
     cell, cells = photo.recipe.terms.cell, nodes.shape[1] - 1
     means = photo.painter.working
     if photo.tone:
-        means = means - photo.tone.removed().repeat(cell, 0).repeat(cell, 1)
+        removed = photo.tone.removed().repeat(cell, 0).repeat(cell, 1)
+        means = taken_out(means, removed, photo.gain_channels)
     for axis in range(2):
         means = np.mean([np.roll(means, -by, axis) for by in range(cell)], 0)
     atlas = Drawable(means, 1, hard=True, wraps=photo.wraps, normals=photo.normals)
     to_working, inner = np.array([photo.scale, photo.scale, 1]), Window(0, 0, cells, cells)
     total = sum(draw(atlas, tile[:-1, :-1] // to_working, None, inner) for tile in nodes)
+    total[..., photo.gain_channels] /= (
+        total[..., photo.gain_channels].mean((0, 1)) / len(nodes) + 1e-6
+    )
     mean = total / len(nodes) + shifts.mean(0)[:-1, :-1]
 
     frequency = np.hypot(np.fft.fftfreq(cells)[:, None], np.fft.rfftfreq(cells))

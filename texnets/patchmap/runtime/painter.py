@@ -16,7 +16,7 @@ from texnets.patchmap.runtime.drawing import Drawable, draw, heaviest_sources, s
 from texnets.patchmap.runtime.pieces_plain import rows_at
 from texnets.patchmap.runtime.plane import Places
 from texnets.patchmap.runtime.recipe import smoothed
-from texnets.patchmap.runtime.tone import cubic
+from texnets.patchmap.runtime.tone import LEAST_LIGHT, cubic, taken_out
 from texnets.patchmap.runtime.turns import POSITION, TURN_SHIFT, steps
 
 if TYPE_CHECKING:
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 REACH, SMOOTH_REACH = 2, 6
 """The cells on each side that the low band is blended over: ordinary, and smooth channels."""
+_BLACK = 0.02
+"""Added before the logarithm, so that a step between two blacks asks for no large gain."""
 
 
 class Placement(NamedTuple):
@@ -38,7 +40,8 @@ class _LowBand(NamedTuple):
     """[H, W, channels], by place."""
 
     tones: np.ndarray
-    """Lower still, since shifting an ordinary channel by its shapes would ghost them."""
+    """Lower still, since shifting an ordinary channel by its shapes would ghost them. Of a
+    gain channel it is the logarithm."""
     smooth: np.ndarray
     """Of the smooth channels."""
 
@@ -49,7 +52,10 @@ class Painter:
         self._width = recipe.usable.shape[1] + 2 * recipe.pad
         self._steps = steps(recipe.terms.cell, self._width)
         self._smooth = np.flatnonzero(photo.smooth)
-        self.atlas = Drawable(photo.atlas, photo.cell, photo.hard, recipe.wraps, photo.normals)
+        self._gains = list(photo.gain_channels)
+        self.atlas = Drawable(
+            photo.atlas, photo.cell, photo.hard, recipe.wraps, photo.normals, photo.gain_channels
+        )
         self.counts = np.float32(self.atlas.full_scale)
 
     def nodes(self, places: np.ndarray) -> np.ndarray:
@@ -66,7 +72,10 @@ class Painter:
         nodes, shifts = self.nodes(own), self._tone_shifts(low, places, held)
         added = tone(held.grown(1)) if tone else None
         if added is not None:
-            shifts += added[1:-1, 1:-1] - rows_at(self._removed, own)
+            removed = rows_at(self._removed, own)
+            shifts += added[1:-1, 1:-1] - removed
+            if self._gains:  # (1 + shift) / (1 + removed) - 1
+                shifts[..., self._gains] /= (1 + removed[..., self._gains]).clip(min=LEAST_LIGHT)
         picture = draw(self.atlas, nodes, shifts, window)
         if len(self._smooth):
             # Four taps alone would leave creases, which lighting shows in a height map.
@@ -74,7 +83,7 @@ class Painter:
             band = self._smooth_shifts(low, places, around) + rows_at(low.smooth, places(around))
             if added is not None:
                 band += added[..., self._smooth]
-            high = self.atlas._replace(pixels=self.smooth_high, normals=())
+            high = self.atlas._replace(pixels=self.smooth_high, normals=(), gains=())
             picture[..., self._smooth] = draw(high, nodes, None, window) + _spread(
                 band, around, self._cell, window
             )
@@ -89,10 +98,11 @@ class Painter:
 
     def flattened(self, channel: int) -> np.ndarray:
         """One channel of the atlas less its slow variation, as HxW float32."""
-        values = self._photo.atlas[..., channel] / self.counts
+        values = self._photo.atlas[..., channel, None] / self.counts
         if self._photo.tone:
-            values -= self._at_pixels(self._removed[..., channel, None])[..., 0]
-        return values
+            removed = self._at_pixels(self._removed[..., channel, None])
+            values = taken_out(values, removed, [0] * (channel in self._gains))
+        return values[..., 0]
 
     def nearest(self, placement: Placement, window: Window) -> np.ndarray:
         """[3, h, w]: the x and y in the atlas, and the turn, of each pixel's heaviest source."""
@@ -127,9 +137,13 @@ class Painter:
             cells = _over_cell(cells.repeat(cell, axis), cell, axis)
         return np.ascontiguousarray(cells, np.float32)
 
-    def _low_band(self, low: np.ndarray) -> _LowBand:
+    def _tones_of(self, low: np.ndarray) -> np.ndarray:
         cell = self._photo.recipe.terms.cell
-        tones = smoothed(smoothed(low, 2 * cell), 3 * cell)
+        return smoothed(smoothed(low, 2 * cell), 3 * cell)
+
+    def _low_band(self, low: np.ndarray) -> _LowBand:
+        tones = self._tones_of(low)
+        tones[..., self._gains] = np.log(tones[..., self._gains].clip(min=0) + _BLACK)
         return _LowBand(*map(np.ascontiguousarray, (tones, low[..., self._smooth])))
 
     @cached_property
@@ -138,7 +152,9 @@ class Painter:
 
     @cached_property
     def _flat_low(self) -> _LowBand:
-        return self._low_band(self._low - self._removed) if self._photo.tone else self._own_low
+        if not self._photo.tone:
+            return self._own_low
+        return self._low_band(taken_out(self._low, self._removed, self._gains))
 
     @property
     def tones(self) -> np.ndarray:
@@ -151,7 +167,7 @@ class Painter:
     @cached_property
     def contrast(self) -> float:
         """Of the first channels, at the scale of objects."""
-        band = (self._low - self.tones)[..., :3][self._photo.recipe.table.usable]
+        band = (self._low - self._tones_of(self._low))[..., :3][self._photo.recipe.table.usable]
         return float(band.std())
 
     @cached_property

@@ -59,6 +59,8 @@ class IndirectionMap:
     normals: tuple[Normals, ...] = ()
     """The normal maps, if pieces are turned."""
     tone: Tone | None = None
+    gain_channels: tuple[int, ...] = ()
+    """Those whose tone and shifts multiply them. Their `shift_limits` are shares of the value."""
 
     kind: ClassVar[str] = "map"
     holds_pixels: ClassVar[bool] = True
@@ -86,7 +88,8 @@ class IndirectionMap:
         recipe = self.recipe
         tables = recipe.firmness is not None or (recipe.rarity is not None and recipe.rarity.any())
         switches = recipe.terms.scatter, recipe.terms.corrections_in_phase, recipe.wraps
-        return not (tables or any(switches) or self.tone or len(self.turns) > 1)
+        tones = self.tone or self.gain_channels
+        return not (tables or any(switches) or tones or len(self.turns) > 1)
 
     @property
     def coordinate_channels(self) -> int:
@@ -196,6 +199,7 @@ class IndirectionMap:
     def pack(self) -> Packed:
         spec, arrays = self.recipe.pack()
         spec |= {"scale": self.scale, "tops": self.tops, "hard": self.hard, "normals": self.normals}
+        spec["gain_channels"] = self.gain_channels
         arrays |= {"atlas": self.atlas, "shift_limits": self.shift_limits, "smooth": self.smooth}
         arrays |= self.tone.pack() if self.tone else {}
         return Packed(spec, arrays | ({} if self.labels is None else {"labels": self.labels}))
@@ -233,4 +237,5 @@ class IndirectionMap:
         )
         if "tone_planes" in arrays and not hard:
             tone = Tone.unpack(packed, recipe.potentials.shape, atlas.shape[2])
-        return cls(recipe, scale, atlas, tops, hard, limits, smooth, labels, normals, tone)
+        gains = tuple(whole(channel, 0, last) for channel in spec.get("gain_channels", ()))
+        return cls(recipe, scale, atlas, tops, hard, limits, smooth, labels, normals, tone, gains)

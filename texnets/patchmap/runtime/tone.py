@@ -1,12 +1,14 @@
 """The exemplar's slow variation, which is taken out of its pieces and put back as a Gaussian field.
 
 Cut into pieces, a light and a dark half of a photo would come back as a pattern. A field with the
-same spectrum (Galerne's spot noise) has the same look, and never repeats.
+same spectrum (Galerne's spot noise) has the same look, and never repeats. On colours both act as
+a gain, as light does: black stays black, and objects keep their hue.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +25,8 @@ SPACING = 4
 WIDE = 7
 """Variation above 1 adds a second field, this many times as large."""
 _LEVEL = 250
+LEAST_LIGHT = 0.25
+"""A place that is darker than this share of the mean holds too little to be lifted further."""
 _SMALL, _MOST_SPOT = 64, 256
 
 
@@ -33,7 +37,7 @@ class Tone:
     planes: np.ndarray
     """float16 [h, w, PLANES], at each cell of the exemplar."""
     colours: np.ndarray
-    """float32 [PLANES, C]."""
+    """float32 [PLANES, C]. On a gain channel it is a share of the value."""
     shares: np.ndarray
     """float32 [PLANES]: how much of each plane is taken out. The rest belongs to the objects."""
     gains: np.ndarray
@@ -99,6 +103,12 @@ class Tone:
         if max(tone.spots.shape) > _MOST_SPOT or abs(tone.shares - 0.5).max() > 0.5:
             raise ValueError("the map's tone is out of range")
         return tone
+
+
+def taken_out(values: np.ndarray, removed: np.ndarray, gain_channels: Sequence[int]) -> np.ndarray:
+    """[..., C] values without their slow variation."""
+    is_gain = np.isin(np.arange(values.shape[-1]), gain_channels)
+    return (values - removed * ~is_gain) / np.maximum(1 + removed * is_gain, LEAST_LIGHT)
 
 
 def weights(variation: float) -> tuple[float, float]:
