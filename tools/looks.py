@@ -32,10 +32,10 @@ def well_used(model: texnets.Model, exemplar: np.ndarray) -> float:
 
 def without_potentials(model: texnets.Model) -> texnets.Model:
     assert model.photo is not None
-    recipe = model.photo.recipe
-    zeros = np.zeros_like(recipe.potentials)
-    border = None if recipe.border_potentials is None else zeros
-    photo = replace(model.photo, recipe=replace(recipe, potentials=zeros, border_potentials=border))
+    rules = model.photo.rules
+    zeros = np.zeros_like(rules.potentials)
+    border = None if rules.border_potentials is None else zeros
+    photo = replace(model.photo, rules=replace(rules, potentials=zeros, border_potentials=border))
     return replace(model, source=photo, photo=photo)
 
 

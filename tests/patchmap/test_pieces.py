@@ -63,11 +63,11 @@ def test_every_instruction_set_grows_the_map_that_numpy_does(exemplar, options, 
 
 
 def test_a_correction_never_raises_the_cost_of_the_seams():
-    recipe = small_map(blobs(130, 128)).photo.recipe
-    recipe = replace(recipe, potentials=0 * recipe.potentials)
-    table, rng = recipe.table, np.random.default_rng(0)
+    rules = small_map(blobs(130, 128)).photo.rules
+    rules = replace(rules, potentials=0 * rules.potentials)
+    table, rng = rules.table, np.random.default_rng(0)
     j, i = np.mgrid[:24, :24]
-    x, y = rng.integers(recipe.pad + 4, recipe.pad + 28, (2, 3, 3))[:, j // 8, i // 8]
+    x, y = rng.integers(rules.pad + 4, rules.pad + 28, (2, 3, 3))[:, j // 8, i // 8]
     canvas = ((y + 4 * j) * table.width + x + 4 * i).astype(np.int32)
 
     def energy():
@@ -76,7 +76,7 @@ def test_a_correction_never_raises_the_cost_of_the_seams():
 
     energies = [energy()]
     for x, y in rng.integers(17, size=(30, 2)).tolist():
-        PatchPlacer(table).lay(canvas, [Piece(x, y, 8, 8)], recipe.correcting(8), None)
+        PatchPlacer(table).lay(canvas, [Piece(x, y, 8, 8)], rules.correcting(8), None)
         energies.append(energy())
     assert (np.diff(energies) <= 0).all()
     assert energies[-1] < 0.9 * energies[0]

@@ -17,7 +17,7 @@ from texnets.patchmap.fitting import first_map
 from texnets.patchmap.runtime.growth import GrowthPlan, correct
 from texnets.patchmap.runtime.painter import Placement
 from texnets.patchmap.runtime.pieces import PatchPlacer
-from texnets.patchmap.runtime.recipe import Recipe
+from texnets.patchmap.runtime.rules import GrowthRules
 from texnets.patchmap.runtime.source_table import EMPTY, Piece, SynthesisPass
 
 _KEPT = 1 << 22
@@ -41,11 +41,11 @@ def filled(
     known of it is a part of the map like any other.
     """
     photo, *_ = first_map([replace(picture, mask=~empty), *sources], config, seed, context=True)
-    recipe, size = photo.recipe, photo.cell
+    rules, size = photo.rules, photo.cell
     whole = Window(0, 0, empty.shape[1], len(empty))
-    area = whole.coarser(size).grown(recipe.terms.margin + 8)
-    j, i = np.mgrid[area.y : area.bottom, area.x : area.right] * recipe.terms.cell + recipe.pad
-    own = (j * recipe.table.width + i).astype(np.int32)
+    area = whole.coarser(size).grown(rules.terms.margin + 8)
+    j, i = np.mgrid[area.y : area.bottom, area.x : area.right] * rules.terms.cell + rules.pad
+    own = (j * rules.table.width + i).astype(np.int32)
 
     def cells_with(mask: np.ndarray) -> np.ndarray:
         held = np.zeros((area.height * size, area.width * size), bool)
@@ -53,29 +53,29 @@ def filled(
         return held.reshape(area.height, size, area.width, size).max((1, 3))
 
     inside = cells_with(np.ones_like(empty))
-    known = inside & recipe.table.usable.take(own)
+    known = inside & rules.table.usable.take(own)
     wanted = ndimage.binary_dilation(cells_with(free), np.ones((3, 3)), 2) & ~known
     canvas = np.where(known, own, np.int32(EMPTY))
-    unary_gain = np.zeros_like(recipe.unary_gain)
+    unary_gain = np.zeros_like(rules.unary_gain)
     unary_gain.ravel()[own[known & ~cells_with(free)]] = _KEPT
 
     def keeping(terms: SynthesisPass) -> SynthesisPass:
         return terms._replace(
             unary_gain=unary_gain,
-            anchors=len(recipe.anchors),
-            kept=12,
+            anchors=len(rules.anchors),
+            shortlist=12,
             cuts=8,
             balance=0,
-            ban=recipe.terms.cell,
+            repeat_radius=rules.terms.cell,
         )
 
-    largest = max(4, min(recipe.terms.pitch_x, recipe.terms.pitch_y) * 2 // 3)
-    rounds = {side: keeping(recipe.correcting(min(side, largest))) for side in set(_ROUNDS)}
+    largest = max(4, min(rules.terms.pitch_x, rules.terms.pitch_y) * 2 // 3)
+    rounds = {side: keeping(rules.correcting(min(side, largest))) for side in set(_ROUNDS)}
     corrections = [(min(side, largest), rounds[side]) for side in _ROUNDS]
     plan = GrowthPlan(
-        PatchPlacer(recipe.table), keeping(recipe.filling_for(largest, largest)), corrections, 0
+        PatchPlacer(rules.table), keeping(rules.filling_for(largest, largest)), corrections, 0
     )
-    pieces = _pieces(recipe, wanted, area, min(largest, *recipe.terms[1:3]), seed)
+    pieces = _pieces(rules, wanted, area, min(largest, *rules.terms[1:3]), seed)
     plan.placer.lay(canvas, pieces, plan.filling, None)
     correct(plan, canvas, Window(0, 0, area.width, area.height), np.True_, None)
 
@@ -122,7 +122,9 @@ def healed(picture: Exemplar, band: tuple[int, int], config: MapConfig, seed: in
     return pixels
 
 
-def _pieces(recipe: Recipe, wanted: np.ndarray, area: Window, pitch: int, seed: int) -> list[Piece]:
+def _pieces(
+    rules: GrowthRules, wanted: np.ndarray, area: Window, pitch: int, seed: int
+) -> list[Piece]:
     """One on each square of a grid that has cells to fill, those with the fewest first."""
 
     def spans(filled: np.ndarray) -> list[tuple[int, int]]:
@@ -139,9 +141,9 @@ def _pieces(recipe: Recipe, wanted: np.ndarray, area: Window, pitch: int, seed: 
     counts = {square: wanted[square.within(Window(0, 0, 0, 0))].sum() for square in squares}
     pieces = []
     for square in sorted(filter(counts.get, squares), key=counts.__getitem__):
-        x, y, width, height = square.grown(recipe.terms.margin)
+        x, y, width, height = square.grown(rules.terms.margin)
         at_x, at_y = area.x + x + width // 2, area.y + y + height // 2
-        phases = [(at_x * dx + at_y * dy) % WORD for dx, dy in recipe.wave_steps(None)]
+        phases = [(at_x * dx + at_y * dy) % WORD for dx, dy in rules.wave_steps(None)]
         pieces.append(Piece(x, y, width, height, int(hash32(seed, 0, 0, x, y)[0]), *phases))
     return pieces
 

@@ -38,5 +38,9 @@ class MapConfig(MethodConfig):
     """Lay the pieces off the grid."""
     joints: bool = setting(True, formerly=False)
     """Keep boards whole, cut along a height map's valleys, and correct in phase with a lattice."""
+    outlines: bool = setting(True, formerly=False)
+    """Lead seams along outlines, and cut those of a large exemplar again near the pixel."""
+    spacing: float = setting(1.0, 0, 4, formerly=0.0)
+    """How strongly two copies of anything are kept apart. More makes the seams fit less well."""
     torus: bool = setting(True, formerly=False)
     """If the exemplar already tiles, let pieces run over its edges."""

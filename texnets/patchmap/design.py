@@ -1,4 +1,4 @@
-"""Chooses a map's recipe from the exemplar: piece size, anchors, lattice and blending."""
+"""Chooses a map's rules from the exemplar: piece size, anchors, lattice and blending."""
 
 from __future__ import annotations
 
@@ -16,8 +16,14 @@ from texnets.patchmap.atlas import Atlas
 from texnets.patchmap.config import MapConfig
 from texnets.patchmap.features import Description
 from texnets.patchmap.runtime.pieces_plain import distances
-from texnets.patchmap.runtime.recipe import MOST_PITCH, Recipe, SynthesisParameters, fitting
-from texnets.patchmap.runtime.source_table import UNIT
+from texnets.patchmap.runtime.rules import (
+    MOST_PITCH,
+    MOST_SIGHT,
+    GrowthRules,
+    SynthesisParameters,
+    fitting,
+)
+from texnets.patchmap.runtime.source_table import MOST_FEATURE, UNIT
 from texnets.patchmap.symmetry import CHOICES, largest_group, phase_maps, statistical_turns
 
 _ANCHORS = 4096
@@ -26,6 +32,7 @@ _MOST_SHARE = 0.52
 _SCATTERED = 0.05
 """Scattered pieces fall short of the pitch, so it is as large as with this much less variety."""
 _ASPECT = 0.82
+_CROSSING, _CLONE, _SIGHT, _LEAST_FADE = 0, UNIT, 0.65, 4
 _SMOOTH_SHARE = 0.04
 """A channel with less than this share of its variance in detail finer than a cell is smooth."""
 _MOST_GAIN = 0.5
@@ -46,7 +53,7 @@ class Lattice(NamedTuple):
 def design_turns(
     atlas: Atlas, layout: Layout, lattice: Lattice | None, choice: str
 ) -> tuple[tuple[int, ...], np.ndarray | None]:
-    """`Recipe.turns` and `phase_maps`."""
+    """`GrowthRules.turns` and `phase_maps`."""
     allowed = statistical_turns(atlas, layout) if choice == "auto" else set(CHOICES[choice])
     if lattice is None or len(allowed) == 1:
         return largest_group(allowed), None
@@ -66,7 +73,7 @@ def design_turns(
     return turns, np.stack([maps[turn] for turn in turns])
 
 
-def design_recipe(
+def design_rules(
     atlas: Atlas,
     description: Description,
     lattice: Lattice | None,
@@ -74,7 +81,7 @@ def design_recipe(
     config: MapConfig,
     seed: int,
     first_row: int = 0,
-) -> Recipe:
+) -> GrowthRules:
     """With no potentials yet. Pieces come only from `first_row` down."""
     cell, square = atlas.cell, max(turns) > 3
     span = cell if atlas.hard else 2 * cell  # blending reaches half a cell beyond a cell
@@ -101,22 +108,33 @@ def design_recipe(
         cell,
         *pitch,
         margin=min(6, max(1, round(max(pitch) / 3.5))),
-        kept=8,
+        shortlist=8,
         cuts=5,
         noise=UNIT // 100,
-        lone_noise=UNIT if config.scatter else UNIT // 12,
+        unmatched_noise=UNIT if config.scatter else UNIT // 12,
         reuse=UNIT * 3 // 20,
         balance=12,
         edge=int(2 * max(50, gradients[usable].mean())),
         overhang=36,
-        worth=3,
+        potential_weight=3,
         tolerance=400,
         correction_anchors=_ANCHORS // 3,
         scatter=int(config.scatter),
         corrections_in_phase=int(config.joints),
+        crossing_cost=int(_CROSSING * config.outlines),
+        clone_cost=int(_CLONE * config.spacing),
+        sight=min(MOST_SIGHT, int(_SIGHT * np.sqrt(sources.sum()) / cell) + 1),
+        fine_cell=_fine_cell(atlas) if config.outlines else 0,
     )
+    fine_features = None
+    if fine := terms.fine_cell:
+        colours = ndimage.uniform_filter(
+            description.colours, (fine, fine, 1), origin=(1 - fine, 1 - fine, 0)
+        )
+        fine_features = np.rint(colours * np.sqrt(UNIT / 16)).clip(-MOST_FEATURE, MOST_FEATURE)
+        fine_features = fine_features.astype(np.int8)
     largest = max(4, min(pitch) * 2 // 3)
-    return Recipe(
+    return GrowthRules(
         terms,
         tuple(min(side, largest) for side in config.corrections),
         tuple((float(x), float(y)) for x, y in (lattice.basis if lattice else ())),
@@ -132,7 +150,14 @@ def design_recipe(
         atlas.wraps,
         border_potentials=np.zeros(description.rarity.shape, np.int32) if config.scatter else None,
         rarity=np.rint(255 * description.rarity).astype(np.uint8),
+        fine_features=fine_features,
     )
+
+
+def _fine_cell(atlas: Atlas) -> int:
+    """The smallest that is no finer, in pixels, than a small exemplar's cell; or 0 for none."""
+    sizes = (size for size in (1, 2) if size < atlas.cell and size * atlas.scale >= _LEAST_FADE)
+    return 0 if atlas.hard else next(sizes, 0)
 
 
 def _pitch(

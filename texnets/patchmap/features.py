@@ -31,7 +31,7 @@ Network = Callable[[np.ndarray], Sequence[np.ndarray]]
 
 
 class Description(NamedTuple):
-    """The first three are as in `Recipe`."""
+    """The first three are as in `GrowthRules`."""
 
     features: np.ndarray
     seam_gains: np.ndarray

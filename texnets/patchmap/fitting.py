@@ -1,4 +1,4 @@
-"""Fits an indirection map: its recipe in closed form, and its dual potentials by ascent."""
+"""Fits an indirection map: its rules in closed form, and its dual potentials by ascent."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from texnets.patchmap.colour_gradient import ColourGradient
 from texnets.patchmap.config import MapConfig
 from texnets.patchmap.design import (
     design_blending,
-    design_recipe,
+    design_rules,
     design_turns,
     find_lattice,
 )
@@ -60,18 +60,16 @@ def first_map(
     flat = flattened(atlas, tone, gains)
     description = describe(flat, layout, _network(config), turns, config.landmarks)
     tops = [rows.start for rows, _ in atlas.parts]
-    recipe = design_recipe(
-        flat, description, lattice, turns, config, seed, tops[1] if context else 0
-    )
-    recipe = replace(
-        recipe,
-        terms=recipe.terms._replace(boards=boards),
+    rules = design_rules(flat, description, lattice, turns, config, seed, tops[1] if context else 0)
+    rules = replace(
+        rules,
+        terms=rules.terms._replace(boards=boards, **{"fine_cell": 0} if boards else {}),
         joints=joints,
         phase_maps=phase_maps,
         firmness=find_firmness(atlas, layout) if config.joints else None,
     )
     photo = IndirectionMap(
-        *(recipe, atlas.scale, atlas.pixels, tuple(top * atlas.scale for top in tops), atlas.hard),
+        *(rules, atlas.scale, atlas.pixels, tuple(top * atlas.scale for top in tops), atlas.hard),
         **blending._asdict(),
         labels=atlas.labels,
         normals=find_normals(atlas, layout) if len(turns) > 1 else (),
@@ -93,7 +91,7 @@ class MapFit:
     def __init__(self, exemplars: Sequence[Exemplar], config: MapConfig, seed: int) -> None:
         self._map, description, atlas = first_map(exemplars, config, seed)
         logger.info(f"Turns of the pieces (turns={config.turns}): {self._map.describe()['turns']}.")
-        terms, self._seed, shares = self._map.recipe.terms, seed, description.shares
+        terms, self._seed, shares = self._map.rules.terms, seed, description.shares
         self._beyond, self._total_steps = atlas.beyond, config.steps
         self._colour_excess = ColourGradient(description.colours, atlas.usable, terms.cell, shares)
         self._inside = atlas.by_cell(atlas.usable) > 0
@@ -131,11 +129,11 @@ class MapFit:
 
     def advance(self) -> float:
         """Takes a step, and gives the total variation between its block's use and the use due."""
-        recipe, inside = self.under(self.state.iterate).recipe, self._inside
+        rules, inside = self.under(self.state.iterate).rules, self._inside
         seed = int(hash32(self._seed, 0, self.steps_done, 0, 0)[0])
-        plan = GrowthPlan(self._map.placer, recipe.filling, [], 0, border_bias=recipe.border_bias)
+        plan = GrowthPlan(self._map.placer, rules.filling, [], 0, border_bias=rules.border_bias)
         # A block that wraps needs one corner and two edges, where another needs four of each.
-        places = plane(recipe, plan, seed, (BLOCK, BLOCK) if recipe.terms.scatter else None)
+        places = plane(rules, plan, seed, (BLOCK, BLOCK) if rules.terms.scatter else None).places
         nodes = self._map.painter.nodes(places(Window(0, 0, BLOCK, BLOCK))) // self._map.cell
         cells = nodes[..., 1] * inside.shape[1] + nodes[..., 0]
         excesses, errors = [], []

@@ -18,7 +18,7 @@ _SHARP = 1.2
 
 
 def find_boards(atlas: Atlas, layout: Layout) -> tuple[int, np.ndarray | None]:
-    """Which way the boards run, and `Recipe.joints`, if straight joints span the exemplar."""
+    """Which way the boards run, and `GrowthRules.joints`, if straight joints span the exemplar."""
     part = atlas.parts[0]
     if (
         len(atlas.parts) > 1
@@ -58,7 +58,7 @@ def _repeats(profile: np.ndarray) -> bool:
 
 
 def find_firmness(atlas: Atlas, layout: Layout) -> np.ndarray | None:
-    """`Recipe.firmness`: seams are cheap in the height's valleys, and dear on what is raised."""
+    """`GrowthRules.firmness`: seams are cheap in the height's valleys, and dear on its hills."""
     if not layout.is_material or (channel := layout.channel_of("height")) is None:
         return None
     height, cell = atlas.working[..., channel], atlas.cell

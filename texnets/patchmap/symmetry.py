@@ -1,8 +1,8 @@
 """Finds which of the square's symmetries leave an exemplar's statistics alone.
 
-Grain and a diagonal vein show in the squares of the gradients, and an up in their skew: light
-from one side, drips, or tiles that overlap. Each statistic is a complex number that a turn rotates, so none is computed twice. A lattice
-must also fall on itself.
+Grain and a diagonal vein show in the squares of the gradients, and an up in their skew: light from
+one side, drips, or tiles that overlap. Each statistic is a complex number that a turn rotates, so
+none is computed twice. A lattice must also fall on itself.
 """
 
 from __future__ import annotations

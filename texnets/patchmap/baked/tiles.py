@@ -15,7 +15,7 @@ from texnets.patchmap.runtime.drawing import Drawable, draw
 from texnets.patchmap.runtime.growth import BLOCK, Corner, Grower, GrowthPlan
 from texnets.patchmap.runtime.painter import SMOOTH_REACH
 from texnets.patchmap.runtime.plane import corner_seed
-from texnets.patchmap.runtime.recipe import Recipe, box_sums
+from texnets.patchmap.runtime.rules import GrowthRules, box_sums
 from texnets.patchmap.runtime.source_table import INVALID, UNIT
 from texnets.patchmap.runtime.tone import taken_out
 from texnets.patchmap.runtime.turns import TURN_SHIFT
@@ -28,25 +28,25 @@ _LANDMARK_COST = UNIT // 250  # for each of its cells
 _EVENED_BELOW = 0.1  # turns a cell. Any finer, and one corner's objects would haunt the others.
 
 
-def bend(recipe: Recipe, cells: int) -> float:
+def bend(rules: GrowthRules, cells: int) -> float:
     """By what share of itself the lattice must change, to repeat with a tile of this side."""
-    frequencies = np.ravel(recipe.basis) * recipe.terms.cell
+    frequencies = np.ravel(rules.basis) * rules.terms.cell
     misfit = frequencies - np.rint(frequencies * cells) / cells
-    return float(np.linalg.norm(misfit) / np.linalg.norm(frequencies)) if recipe.basis else 0.0
+    return float(np.linalg.norm(misfit) / np.linalg.norm(frequencies)) if rules.basis else 0.0
 
 
-def best_side(recipe: Recipe, most: int) -> int:
+def best_side(rules: GrowthRules, most: int) -> int:
     """The tile's side in cells, of at least 0.8 of `most`, that bends the lattice least."""
-    return min(range(most, most * 4 // 5 - 1, -1), key=partial(bend, recipe))
+    return min(range(most, most * 4 // 5 - 1, -1), key=partial(bend, rules))
 
 
 def _with_plain_borders(photo: IndirectionMap) -> GrowthPlan:
     """Keeps landmarks off the borders, where they would recur in rows and columns."""
-    recipe, plan = photo.recipe, photo.plan
-    if recipe.rarity is None:
+    rules, plan = photo.rules, photo.plan
+    if rules.rarity is None:
         return plan
-    side, cell = 2 * min(plan.filling.core_x, plan.filling.core_y) // 3, recipe.terms.cell
-    near = box_sums(recipe.padded(recipe.rarity), side, side) * _LANDMARK_COST // 255
+    side, cell = 2 * min(plan.filling.core_x, plan.filling.core_y) // 3, rules.terms.cell
+    near = box_sums(rules.padded(rules.rarity), side, side) * _LANDMARK_COST // 255
     bias = plan.filling.bias if plan.border_bias is None else plan.border_bias
     return plan._replace(
         border_bias=np.minimum(bias + near.repeat(cell, 0).repeat(cell, 1), INVALID)
@@ -65,7 +65,7 @@ def corner_tiles(
     count = max(1, (cells + BLOCK // 2) // BLOCK)
     starts = [k * cells // count for k in range(count + 1)]
     plan = _with_plain_borders(photo)
-    grower = Grower(photo.recipe, plan, seed, (cells, cells), (cells // count,) * 2)
+    grower = Grower(photo.rules, plan, seed, (cells, cells), (cells // count,) * 2)
     guard_x, guard_y = grower.guards
     held = Window(-guard_x, -guard_y, cells + 2 * guard_x, cells + 2 * guard_y)
     nodes = Window(0, 0, cells + 1, cells + 1)
@@ -91,7 +91,7 @@ def corner_tiles(
         tiles = pool.map(tile, itertools.product(range(colours), repeat=4))
         sources, shifts = (np.stack(part) for part in zip(*tiles, strict=True))
     shape = (colours,) * 4 + (cells + 1, cells + 1, -1)
-    if not photo.recipe.terms.boards:  # which are the same in every tile, by right
+    if not photo.rules.terms.boards:  # which are the same in every tile, by right
         shifts -= _periodic_mean(photo, sources, shifts)
     return sources.reshape(shape), shifts.reshape(shape)
 
@@ -102,7 +102,7 @@ def _periodic_mean(photo: IndirectionMap, nodes: np.ndarray, shifts: np.ndarray)
     It is far from nothing, as few corners and edges make up the tiles' borders. Being periodic, it
     can be taken from every tile without parting any two.
     """
-    cell, cells = photo.recipe.terms.cell, nodes.shape[1] - 1
+    cell, cells = photo.rules.terms.cell, nodes.shape[1] - 1
     means = photo.painter.working
     if photo.tone:
         removed = photo.tone.removed().repeat(cell, 0).repeat(cell, 1)
@@ -118,7 +118,7 @@ def _periodic_mean(photo: IndirectionMap, nodes: np.ndarray, shifts: np.ndarray)
     mean = total / len(nodes) + shifts.mean(0)[:-1, :-1]
 
     frequency = np.hypot(np.fft.fftfreq(cells)[:, None], np.fft.rfftfreq(cells))
-    lattice = [np.hypot(*wave) * cell for wave in photo.recipe.basis]  # which is periodic by right
+    lattice = [np.hypot(*wave) * cell for wave in photo.rules.basis]  # which is periodic by right
     gain = np.exp(-((frequency / min([_EVENED_BELOW, *(f / 2 for f in lattice)])) ** 4))
     gain[0, 0] = 0
     low = np.fft.irfft2(np.fft.rfft2(mean, axes=(0, 1)) * gain[..., None], (cells,) * 2, (0, 1))
@@ -129,7 +129,7 @@ def _periodic_mean(photo: IndirectionMap, nodes: np.ndarray, shifts: np.ndarray)
 def _shifts(photo: IndirectionMap, known: np.ndarray, held: Window, nodes: Window) -> np.ndarray:
     """On the border they may depend only on what the neighbouring tile knows too, so they fade
     there into shifts made from those cells alone."""
-    steps, last = photo.recipe.table.steps, nodes.width - 1
+    steps, last = photo.rules.table.steps, nodes.width - 1
 
     def continued(rows: Span, columns: Span, window: Window) -> np.ndarray:
         j, i = np.ogrid[window.y : window.bottom, window.x : window.right]

@@ -21,7 +21,7 @@ from texnets.images.materials.merge import Merged
 from texnets.patchmap.runtime.objects import MOST_RADIUS
 from texnets.patchmap.runtime.painter import Placement
 from texnets.patchmap.runtime.placed import Placed
-from texnets.patchmap.runtime.recipe import smoothed
+from texnets.patchmap.runtime.rules import smoothed
 from texnets.patchmap.runtime.turns import INVERSES, turned
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ class Layer:
     @cached_property
     def some_pixels(self) -> np.ndarray:
         photo = self.photo
-        y, x = (index[:: len(index) // 4000 | 1] for index in np.nonzero(photo.recipe.usable))
+        y, x = (index[:: len(index) // 4000 | 1] for index in np.nonzero(photo.rules.usable))
         return photo.atlas[y * photo.scale, x * photo.scale] / photo.painter.counts
 
     def _stretched(self, read: Reader, window: Window, *, nearest: bool = True) -> np.ndarray:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from texnets.core import noise
-from texnets.patchmap.runtime.recipe import Recipe
+from texnets.patchmap.runtime.rules import GrowthRules
 from texnets.patchmap.runtime.turns import TURN_SHIFT
 
 if TYPE_CHECKING:
@@ -35,24 +35,24 @@ class _Lane(NamedTuple):
 
 
 class Boards:
-    def __init__(self, recipe: Recipe, seed: int) -> None:
-        assert recipe.joints is not None
-        self._recipe, self._seed, self._cell = recipe, seed, recipe.terms.cell
-        self._across = recipe.terms.boards == 2
-        usable, self._features = recipe.usable, recipe.features
+    def __init__(self, rules: GrowthRules, seed: int) -> None:
+        assert rules.joints is not None
+        self._recipe, self._seed, self._cell = rules, seed, rules.terms.cell
+        self._across = rules.terms.boards == 2
+        usable, self._features = rules.usable, rules.features
         if self._across:
             usable, self._features = usable.T, self._features.swapaxes(0, 1)
-        self._joints: list[int] = recipe.joints.tolist()
+        self._joints: list[int] = rules.joints.tolist()
         self._rows = np.flatnonzero(usable.any(1))[:: self._cell]
         self._columns = np.flatnonzero(usable.any(0))[[0, -1]]
-        self._turns = [turn for turn in recipe.turns if turn < 4]
+        self._turns = [turn for turn in rules.turns if turn < 4]
         self._jumps = lru_cache(None)(self._jump_costs)
 
     def block(
         self, corners: Sequence[Corner], size: tuple[int, int], guards: tuple[int, int]
     ) -> np.ndarray:
         """As `Grower.block`."""
-        (a, b, c, d), recipe, cell, axis = corners, self._recipe, self._cell, int(self._across)
+        (a, b, c, d), rules, cell, axis = corners, self._recipe, self._cell, int(self._across)
         if self._across:
             b, c, size, guards = c, b, size[::-1], guards[::-1]
         lanes = self._lanes(a[1 + axis], b[1 + axis], size[0] * cell, guards[0] * cell)
@@ -67,10 +67,10 @@ class Boards:
             start, left, right, turn = lane = lanes[index]
             x = at[owners == index] - start
             x = right - cell - x if turn >> axis & 1 else left + x
-            x = x % self._features.shape[1] if recipe.wraps else x.clip(*self._columns)
+            x = x % self._features.shape[1] if rules.wraps else x.clip(*self._columns)
             y = self._path(lane, seeds, size[1], guards[1])[:, None]
             x, y = (y, x) if self._across else (x, y)
-            position = (y + recipe.pad) * recipe.table.width + x + recipe.pad
+            position = (y + rules.pad) * rules.table.width + x + rules.pad
             places[:, owners == index] = turn << TURN_SHIFT | position
         return places.T.copy() if self._across else places
 

@@ -22,7 +22,7 @@ from texnets.core.window import Period, Window
 from texnets.patchmap.runtime.boards import Boards
 from texnets.patchmap.runtime.pieces import PatchPlacer
 from texnets.patchmap.runtime.pieces_plain import misses
-from texnets.patchmap.runtime.recipe import Recipe
+from texnets.patchmap.runtime.rules import GrowthRules
 from texnets.patchmap.runtime.source_table import EMPTY, Piece, SynthesisPass
 from texnets.patchmap.runtime.turns import POSITION, TURN_SHIFT
 
@@ -101,17 +101,22 @@ class Grower:
     """Grows blocks for one seed. `period`, in cells, is what the lattice must repeat after."""
 
     def __init__(
-        self, recipe: Recipe, plan: GrowthPlan, seed: int, period: Period, shortest: tuple[int, int]
+        self,
+        rules: GrowthRules,
+        plan: GrowthPlan,
+        seed: int,
+        period: Period,
+        shortest: tuple[int, int],
     ) -> None:
         """`shortest` is the least width and height of any block."""
-        self._plan, self._scatters = plan, bool(recipe.terms.scatter)
+        self._plan, self._scatters = plan, bool(rules.terms.scatter)
         bias = plan.filling.bias if plan.border_bias is None else plan.border_bias
         self._border_filling = plan.filling._replace(bias=bias)
-        self._x = _Axis.of(plan.filling.core_x, recipe.terms.margin, shortest[0])
-        self._y = _Axis.of(plan.filling.core_y, recipe.terms.margin, shortest[1])
+        self._x = _Axis.of(plan.filling.core_x, rules.terms.margin, shortest[0])
+        self._y = _Axis.of(plan.filling.core_y, rules.terms.margin, shortest[1])
         starts = noise.hash32(seed, PHASE_LEVEL, [0, 1], 0, 0).tolist()
-        self._waves = list(zip(starts, recipe.wave_steps(period), strict=True))
-        self._boards = Boards(recipe, seed) if recipe.terms.boards and not plan.wanted else None
+        self._waves = list(zip(starts, rules.wave_steps(period), strict=True))
+        self._boards = Boards(rules, seed) if rules.terms.boards and not plan.wanted else None
         own = weakref.proxy(self)  # a cycle would keep the plan's tables long after their use
         self._corner = made_once(partial(Grower._grow_corner, own), 512)
         self._edge = made_once(partial(Grower._grow_edge, own), 512)

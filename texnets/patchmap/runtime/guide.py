@@ -20,7 +20,7 @@ from texnets.patchmap.runtime.growth import GrowthPlan
 from texnets.patchmap.runtime.painting import MOST_PAINTS, Gamut, opponent, regions_for
 from texnets.patchmap.runtime.pieces import PatchPlacer
 from texnets.patchmap.runtime.placed import Placed, resized
-from texnets.patchmap.runtime.recipe import smoothed
+from texnets.patchmap.runtime.rules import smoothed
 from texnets.patchmap.runtime.source_table import (
     ANYTHING,
     CHANNELS,
@@ -67,10 +67,10 @@ class GuidedPlans:
     """Makes the plans for guided samples of one map."""
 
     def __init__(self, photo: IndirectionMap) -> None:
-        self._photo, self._cell = photo, photo.recipe.terms.cell
+        self._photo, self._cell = photo, photo.rules.terms.cell
 
     def plan(self, guide: Guide, wraps: bool) -> GrowthPlan:
-        cell, recipe = self._photo.cell, self._photo.recipe
+        cell, rules = self._photo.cell, self._photo.rules
         own, encode, is_labels = self._encoded(guide)
         across, down = (-(-side // cell) for side in guide.window[2:])
         placed = Placed(_reduced(guide.picture, encode, across, down), guide.window, wraps)
@@ -88,41 +88,42 @@ class GuidedPlans:
             return values[cells.within(around)]
 
         own = _at_cell_centres(smoothed(own, self._cell), self._cell)
-        planes = recipe.planes(quantised(_with_halo(own, self._cell) if is_labels else own))
+        planes = rules.planes(quantised(_with_halo(own, self._cell) if is_labels else own))
         return GrowthPlan(
-            PatchPlacer(replace(recipe.table, guide=planes)),
+            PatchPlacer(replace(rules.table, guide=planes, clone_cost=0)),
             *self._rounds,
-            2 * recipe.terms.tolerance,
+            2 * rules.terms.tolerance,
             wanted_on,
         )
 
     @cached_property
     def _rounds(self) -> tuple[SynthesisPass, list[tuple[int, SynthesisPass]]]:
         """Smaller pieces, to follow the guide; and no potentials, as even use must give way."""
-        recipe = self._photo.recipe
+        rules = self._photo.rules
         pitch = (
-            max(2, round(p * _PITCH_SHARE)) for p in (recipe.terms.pitch_x, recipe.terms.pitch_y)
+            max(2, round(p * _PITCH_SHARE)) for p in (rules.terms.pitch_x, rules.terms.pitch_y)
         )
-        filling = recipe.filling_for(*pitch)
+        filling = rules.filling_for(*pitch)
         # The guide alone would ask for its one best piece again and again.
         filling = _unbiased(filling)._replace(
             balance=0,
             noise=UNIT // 10,
-            lone_noise=UNIT // 10,
-            anchors=min(filling.anchors, recipe.terms.correction_anchors),
+            unmatched_noise=UNIT // 10,
+            anchors=min(filling.anchors, rules.terms.correction_anchors),
             cuts=2,
-            kept=3,
+            shortlist=3,
             reuse=4 * filling.reuse,
         )
         largest = max(4, min(filling.core_x, filling.core_y))
         sides = [min(side, largest) for side in _ROUNDS]
         rounds = {
-            side: _unbiased(recipe.correcting(side))._replace(ban=self._cell) for side in set(sides)
+            side: _unbiased(rules.correcting(side))._replace(repeat_radius=self._cell)
+            for side in set(sides)
         }
         return filling, [(side, rounds[side]) for side in sides]
 
     def _encoded(self, guide: Guide) -> _Encoding:
-        usable, picture = self._photo.recipe.usable, guide.picture
+        usable, picture = self._photo.rules.usable, guide.picture
         if self._photo.labels is None:
             assert guide.colours is not None
             return self._by_colour(guide.colours, _some_pixels(picture, cared=True))
@@ -155,7 +156,7 @@ class GuidedPlans:
 
     def _by_colour(self, colours: np.ndarray, painted: np.ndarray) -> _Encoding:
         """For a map with no guide of its own. `painted` holds some of the wanted colours."""
-        usable = self._photo.recipe.usable
+        usable = self._photo.rules.usable
         own = opponent(smoothed(smoothed(colours, 2 * self._cell), self._cell))
         gamut = Gamut.of(_some(own[usable]), opponent(painted))
         paints, share = _modes(painted[:, :3])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from texnets.core import noise
-from texnets.patchmap.runtime.recipe import Recipe, smoothed
+from texnets.patchmap.runtime.rules import GrowthRules, smoothed
 
 MOST_RADIUS = 8
 """Of an object, in cells."""
@@ -23,15 +23,15 @@ class Objects(NamedTuple):
     """int32 [H, W, 2]: the x and y from each place to its object's middle."""
 
     @classmethod
-    def of(cls, recipe: Recipe) -> Objects:
+    def of(cls, rules: GrowthRules) -> Objects:
         """The watershed of edges and dark gaps, with the basins joined where their ridge is low."""
-        cell = recipe.terms.cell
-        colours = np.roll(recipe.features[..., :3], (cell // 2,) * 2, (0, 1)).astype(np.float32)
+        cell = rules.terms.cell
+        colours = np.roll(rules.features[..., :3], (cell // 2,) * 2, (0, 1)).astype(np.float32)
         edges = np.sqrt(sum(np.square(slope).sum(2) for slope in np.gradient(colours, axis=(0, 1))))
         gaps = smoothed(smoothed(colours[..., 0], cell), 2 * cell) - colours[..., 0]
         relief = edges / (edges.std() + 1e-6) + gaps.clip(min=0) / (gaps.std() + 1e-6)
         labels = _basins(smoothed(smoothed(relief, 1), cell))
-        ridge = np.quantile(relief[recipe.usable], 0.65)
+        ridge = np.quantile(relief[rules.usable], 0.65)
         for _ in range(_MERGES):
             labels = _merged(labels, relief, ridge, (1.5 * MOST_RADIUS * cell) ** 2)
 

@@ -14,8 +14,9 @@ import numpy as np
 from texnets.core.window import Reader, Window
 from texnets.patchmap.runtime.drawing import Drawable, draw, heaviest_sources, seam_shifts
 from texnets.patchmap.runtime.pieces_plain import rows_at
+from texnets.patchmap.runtime.placed import Placed
 from texnets.patchmap.runtime.plane import Places
-from texnets.patchmap.runtime.recipe import smoothed
+from texnets.patchmap.runtime.rules import smoothed
 from texnets.patchmap.runtime.tone import LEAST_LIGHT, cubic, taken_out
 from texnets.patchmap.runtime.turns import POSITION, TURN_SHIFT, steps
 
@@ -34,6 +35,8 @@ class Placement(NamedTuple):
     places: Places
     tone: Reader | None = None
     """The slow variation at each node. With None, each piece keeps its own."""
+    fine: Places | None = None
+    """As in `Plane`. It then says where pixels come from, and `places` only shifts them."""
 
 
 class _LowBand(NamedTuple):
@@ -48,42 +51,55 @@ class _LowBand(NamedTuple):
 
 class Painter:
     def __init__(self, photo: IndirectionMap) -> None:
-        self._photo, self._cell, recipe = photo, photo.cell, photo.recipe
-        self._width = recipe.usable.shape[1] + 2 * recipe.pad
-        self._steps = steps(recipe.terms.cell, self._width)
+        self._photo, self._cell, rules = photo, photo.cell, photo.rules
+        self._width = rules.usable.shape[1] + 2 * rules.pad
+        self._steps = steps(rules.terms.cell, self._width)
         self._smooth = np.flatnonzero(photo.smooth)
         self._gains = list(photo.gain_channels)
         self.atlas = Drawable(
-            photo.atlas, photo.cell, photo.hard, recipe.wraps, photo.normals, photo.gain_channels
+            photo.atlas, photo.cell, photo.hard, rules.wraps, photo.normals, photo.gain_channels
         )
         self.counts = np.float32(self.atlas.full_scale)
 
     def nodes(self, places: np.ndarray) -> np.ndarray:
         """int32 [..., 3]: the x and y in the atlas of each cell's top left pixel, and its turn."""
-        recipe, (y, x) = self._photo.recipe, np.divmod(places & POSITION, self._width)
-        x, y = x - recipe.pad, y - recipe.pad
-        if recipe.wraps:
-            x, y = x % recipe.usable.shape[1], y % len(recipe.usable)
+        rules, (y, x) = self._photo.rules, np.divmod(places & POSITION, self._width)
+        x, y = x - rules.pad, y - rules.pad
+        if rules.wraps:
+            x, y = x % rules.usable.shape[1], y % len(rules.usable)
         return np.stack([x * self._photo.scale, y * self._photo.scale, places >> TURN_SHIFT], -1)
 
     def pixels(self, placement: Placement, window: Window) -> np.ndarray:
-        (places, tone), held = placement, self.atlas.nodes_for(window)
-        low, own = self._flat_low if tone else self._own_low, places(held)
-        nodes, shifts = self.nodes(own), self._tone_shifts(low, places, held)
-        added = tone(held.grown(1)) if tone else None
+        (places, tone, fine), (atlas, held, own) = placement, self._sources(placement, window)
+        cells = self.atlas.nodes_for(window.grown(atlas.cell)) if fine else held
+        low, nodes = self._flat_low if tone else self._own_low, self.nodes(own)
+        shifts, added = self._tone_shifts(low, places, cells), tone and tone(cells)
+        if fine and (recutter := self._photo.recutter):
+
+            def spread(values: np.ndarray) -> np.ndarray:
+                return Placed(values, cells.finer(recutter.parts), False).over(held)
+
+            # The blended tone is smooth, and each fine cell is shifted to it from its own.
+            coarse, limits = places(cells), self._photo.shift_limits
+            changed = spread(shifts.any(2, keepdims=True).astype(np.float32))[..., 0] > 0
+            changed |= own != recutter.divided(coarse)[held.within(cells.finer(recutter.parts))]
+            own = own - recutter.to_cell
+            shifts = spread(shifts + rows_at(low.tones, coarse)) - rows_at(low.tones, own)
+            shifts = shifts.clip(-limits, limits) * changed[..., None]
+            added = added if added is None else spread(added)
         if added is not None:
             removed = rows_at(self._removed, own)
-            shifts += added[1:-1, 1:-1] - removed
+            shifts += added - removed
             if self._gains:  # (1 + shift) / (1 + removed) - 1
                 shifts[..., self._gains] /= (1 + removed[..., self._gains]).clip(min=LEAST_LIGHT)
-        picture = draw(self.atlas, nodes, shifts, window)
+        picture = draw(atlas, nodes, shifts, window)
         if len(self._smooth):
             # Four taps alone would leave creases, which lighting shows in a height map.
             around = self.atlas._replace(hard=False).nodes_for(window).grown(1)
             band = self._smooth_shifts(low, places, around) + rows_at(low.smooth, places(around))
-            if added is not None:
-                band += added[..., self._smooth]
-            high = self.atlas._replace(pixels=self.smooth_high, normals=(), gains=())
+            if tone:
+                band += tone(around)[..., self._smooth]
+            high = atlas._replace(pixels=self.smooth_high, normals=(), gains=())
             picture[..., self._smooth] = draw(high, nodes, None, window) + _spread(
                 band, around, self._cell, window
             )
@@ -106,13 +122,21 @@ class Painter:
 
     def nearest(self, placement: Placement, window: Window) -> np.ndarray:
         """[3, h, w]: the x and y in the atlas, and the turn, of each pixel's heaviest source."""
-        nodes = self.nodes(placement.places(self.atlas.nodes_for(window)))
-        return heaviest_sources(self.atlas, nodes, window)
+        atlas, _, places = self._sources(placement, window)
+        return heaviest_sources(atlas, self.nodes(places), window)
+
+    def _sources(self, placement: Placement, window: Window) -> tuple[Drawable, Window, np.ndarray]:
+        """For the finest map: the atlas with its cell, a window's nodes, and their places."""
+        atlas = self.atlas
+        if placement.fine:
+            atlas = atlas._replace(cell=self._photo.rules.terms.fine_cell * self._photo.scale)
+        held = atlas.nodes_for(window)
+        return atlas, held, (placement.fine or placement.places)(held)
 
     @cached_property
     def working(self) -> np.ndarray:
         """The atlas at the working resolution, as float32."""
-        (height, width), scale = self._photo.recipe.usable.shape, self._photo.scale
+        (height, width), scale = self._photo.rules.usable.shape, self._photo.scale
         rows = self._photo.atlas.reshape(height, scale, -1).sum(1, dtype=np.float32)
         return rows.reshape(height, width, scale, -1).sum(2) / (self.counts * scale**2)
 
@@ -120,8 +144,8 @@ class Painter:
     def _low(self) -> np.ndarray:
         """The blurred mean of the cell at each place of the table."""
         cell, low = (
-            self._photo.recipe.terms.cell,
-            self._photo.recipe.padded(self.working, "symmetric"),
+            self._photo.rules.terms.cell,
+            self._photo.rules.padded(self.working, "symmetric"),
         )
         for axis in range(2):
             low = _over_cell(low, cell, axis)
@@ -131,14 +155,14 @@ class Painter:
     def _removed(self) -> np.ndarray:
         """The slow variation of the cell at each place of the table."""
         assert self._photo.tone
-        recipe, cell = self._photo.recipe, self._photo.recipe.terms.cell
-        cells = recipe.padded(self._photo.tone.removed(), "edge")
+        rules, cell = self._photo.rules, self._photo.rules.terms.cell
+        cells = rules.padded(self._photo.tone.removed(), "edge")
         for axis in range(2):
             cells = _over_cell(cells.repeat(cell, axis), cell, axis)
         return np.ascontiguousarray(cells, np.float32)
 
     def _tones_of(self, low: np.ndarray) -> np.ndarray:
-        cell = self._photo.recipe.terms.cell
+        cell = self._photo.rules.terms.cell
         return smoothed(smoothed(low, 2 * cell), 3 * cell)
 
     def _low_band(self, low: np.ndarray) -> _LowBand:
@@ -167,7 +191,7 @@ class Painter:
     @cached_property
     def contrast(self) -> float:
         """Of the first channels, at the scale of objects."""
-        band = (self._low - self._tones_of(self._low))[..., :3][self._photo.recipe.table.usable]
+        band = (self._low - self._tones_of(self._low))[..., :3][self._photo.rules.table.usable]
         return float(band.std())
 
     @cached_property
@@ -179,7 +203,7 @@ class Painter:
 
     def _at_pixels(self, by_place: np.ndarray) -> np.ndarray:
         """Values of the cells at each place, interpolated to the pixels of the atlas."""
-        photo, pad = self._photo, self._photo.recipe.pad
+        photo, pad = self._photo, self._photo.rules.pad
         values = np.empty((*photo.atlas.shape[:2], by_place.shape[2]), np.float32)
         whole, held = Window(0, 0, values.shape[1], len(values)), Window(-pad, -pad, 0, 0)
         for strip in whole.split(whole.width, 256):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import ctypes
 import itertools
 from collections.abc import Sequence
-from ctypes import c_int, c_int64, c_void_p
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from texnets.kernels.library import Kernel
 from texnets.patchmap.runtime import pieces_plain
 from texnets.patchmap.runtime.source_table import (
     CHANNELS,
-    MOST_KEPT,
+    MOST_SHORTLIST,
     MOST_SIDE,
     Piece,
     Planes,
@@ -22,17 +21,7 @@ from texnets.patchmap.runtime.source_table import (
     SynthesisPass,
 )
 
-_KERNEL = Kernel(
-    [Path(__file__).parent / "c/pieces.c"],
-    {
-        "texnets_lay_pieces": (c_int, [*[c_void_p] * 3, *[c_int64] * 2, c_void_p, c_int64]),
-        "texnets_seam_faults": (None, [c_void_p, c_void_p, c_int64, c_int64, c_void_p]),
-    },
-)
-
-
-class _Job(ctypes.Structure):
-    _fields_ = (("arrays", ctypes.c_void_p * 21), ("numbers", ctypes.c_int32 * 25))
+_KERNEL = Kernel(Path(__file__).parent / "c/pieces.c")
 
 
 class PatchPlacer:
@@ -40,8 +29,7 @@ class PatchPlacer:
 
     def __init__(self, table: SourceTable) -> None:
         self.table = table
-        self._arrays = self._tables()
-        self._addresses = [array.ctypes.data for array in self._arrays]
+        self._fields = _table_fields(table)
 
     def __reduce__(self) -> tuple[type[PatchPlacer], tuple[SourceTable]]:
         return PatchPlacer, (self.table,)  # a copy has addresses of its own
@@ -59,7 +47,9 @@ class PatchPlacer:
         """
         height, width = canvas.shape
         if not (
-            canvas.flags.c_contiguous and canvas.dtype == np.int32 and terms.kept <= MOST_KEPT
+            canvas.flags.c_contiguous
+            and canvas.dtype == np.int32
+            and terms.shortlist <= MOST_SHORTLIST
         ) or terms.anchors > len(self.table.anchors):
             raise ValueError("the canvas or the round is not as described")
         for x, y, across, down, *_ in pieces:
@@ -90,34 +80,42 @@ class PatchPlacer:
         )
         return costs
 
-    def _job(self, terms: SynthesisPass) -> _Job:
-        table, job = self.table, _Job()
-        job.arrays[:] = [*self._addresses, terms.bias.ctypes.data, terms.unary_gain.ctypes.data]
-        sizes = table.width, len(table.usable), table.cell, table.edge, len(table.turns)
-        job.numbers[:] = [
-            *sizes,
-            *table.period,
-            *table.vectors.ravel().tolist(),
-            table.corrections_in_phase,
-            *terms[2:],
-        ]
-        return job
-
-    def _tables(self) -> list[np.ndarray]:
-        """In the order of the C struct."""
-        table = self.table
-        planes = _with_sorted(table.features, table.cell)
-        planes += _with_sorted(table.guide, table.cell) if table.guide else planes
-        planes += table.seams, table.usable, table.statistics, table.means
-        planes += table.anchors, table.phases, table.firmness, table.rarity
-        planes += table.phase_maps, np.array(table.turns, np.int32), table.steps
-        return [np.ascontiguousarray(array) for array in planes]
+    def _job(self, terms: SynthesisPass) -> ctypes.Structure:
+        fields = terms._asdict()
+        return _KERNEL.struct("Job")(anchor_count=fields.pop("anchors"), **fields, **self._fields)
 
 
-def _with_sorted(planes: Planes, cell: int) -> list[np.ndarray]:
-    def by_column(plane: np.ndarray, stride: int) -> np.ndarray:
-        words = np.ascontiguousarray(plane).view(f"V{CHANNELS}")
-        return words.reshape(len(plane), -1, stride).swapaxes(1, 2)
+def _table_fields(table: SourceTable) -> dict[str, object]:
+    """Those fields of the kernel's `Job` that are the same in every pass."""
+    fine, coarse = _with_sorted(table.features, table.cell)
+    guide = _with_sorted(table.guide, table.cell) if table.guide else (fine, coarse)
+    arrays = ["seams", "usable", "statistics", "means", "anchors", "phases", "firmness", "rarity"]
+    arrays += ["phase_maps", "steps"]
+    return {name: np.ascontiguousarray(getattr(table, name)) for name in arrays} | {
+        "fine": fine,
+        "coarse": coarse,
+        "guide_fine": guide[0],
+        "guide_coarse": guide[1],
+        "turns": np.array(table.turns, np.int32),
+        "width": table.width,
+        "height": len(table.usable),
+        "cell": table.cell,
+        "edge": table.edge,
+        "crossing_cost": table.crossing_cost,
+        "clone_cost": table.clone_cost,
+        "sight": table.sight,
+        "turn_count": len(table.turns),
+        "period": tuple(table.period),
+        "vectors": tuple(table.vectors.ravel().tolist()),
+        "corrections_in_phase": table.corrections_in_phase,
+    }
+
+
+def _with_sorted(planes: Planes, cell: int) -> tuple[ctypes.Structure, ctypes.Structure]:
+    def with_columns(plane: np.ndarray, stride: int) -> ctypes.Structure:
+        plane = np.ascontiguousarray(plane)
+        columns = plane.view(f"V{CHANNELS}").reshape(len(plane), -1, stride).swapaxes(1, 2)
+        return _KERNEL.struct("Plane")(plain=plane, sorted=columns.copy().view(np.int8))
 
     fine, coarse = planes
-    return [fine, by_column(fine, cell), coarse, by_column(coarse, 2 * cell)]
+    return with_columns(fine, cell), with_columns(coarse, 2 * cell)

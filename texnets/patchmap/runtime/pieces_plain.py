@@ -69,7 +69,9 @@ def seam_costs(table: SourceTable, a: np.ndarray, b: np.ndarray, axis: int) -> n
     a0, a1, b0, b1 = (rows_at(table.seams, at) for at in (a, after, before, b))
     gap, edges = distances(a0, b0) + distances(a1, b1), distances(a0, a1) + distances(b0, b1)
     firm = sum(table.firmness.take(at & POSITION).astype(np.int64) for at in (a, after, before, b))
-    costs = (gap * table.edge // (table.edge + edges) + SEAM_FLOOR) * firm >> 6
+    costs = (
+        (gap + table.crossing_cost) * table.edge // (table.edge + edges) + SEAM_FLOOR
+    ) * firm >> 6
     return np.where(after == b, 0, costs)
 
 
@@ -99,6 +101,14 @@ def lay(
 ) -> None:
     area = np.s_[piece.y : piece.y + piece.height, piece.x : piece.x + piece.width]
     site = _Site(table, piece, canvas[area].copy(), None if wanted is None else wanted[area])
+    if not terms.anchors:
+        for x, y, turn in site.sources()[: terms.cuts].tolist():
+            room = min(x, y, table.width - x, len(table.usable) - y) // table.cell
+            if room > max(piece.width, piece.height) // 2 + 2:  # a torus's may lie far out
+                new = (turn << TURN_SHIFT | y * table.width + x) + site.around(turn)
+                taken, change = site._replace(old=canvas[area]).cut(new, terms.unary_gain)
+                canvas[area] = np.where(taken & (change < 0), new, canvas[area])
+        return
     shortlist = _shortlist(site, canvas, terms)
     least = np.inf if terms.fills else 0
     for place, prior, match in sorted(shortlist, key=lambda c: c.prior + c.match)[: terms.cuts]:
@@ -130,6 +140,13 @@ class _Site(NamedTuple):
         y, x = np.divmod(places & POSITION, self.table.width)
         dx, dy = self.from_middle(turn, i, j)
         return x - dx, y - dy
+
+    def sources(self) -> np.ndarray:
+        """[n, 3]: the middle's x and y, and the turn, of each source under it, in reading order."""
+        j, i = np.nonzero(self.old >= 0)
+        turns = self.old[j, i] >> TURN_SHIFT
+        rows = np.stack([*self.middles(self.old[j, i], turns, i, j), turns], 1)
+        return rows[np.sort(np.unique(rows, return_index=True, axis=0)[1])]
 
     def around(self, turn: int) -> np.ndarray:
         """Each cell's place, less that of the source's middle."""
@@ -201,18 +218,20 @@ def _shortlist(site: _Site, canvas: np.ndarray, terms: SynthesisPass) -> list[_C
     if terms.fills:
         lone = not (site.old[:: terms.step, :: terms.step] >= 0).any()
         priors += _variety(table, canvas, site.piece, terms, anchors, lone)
+    if table.clone_cost:
+        priors += _clones(table, canvas, site.piece, terms, anchors)
     priors += REPEAT_PENALTY * (
-        _repeats(site, anchors, terms.ban) | _mirrors(site, canvas, anchors)
+        _repeats(site, anchors, terms.repeat_radius) | _mirrors(site, canvas, anchors)
     )
     costs = priors.copy()
     for turn in table.turns:
         costs[turns == turn] += site.mismatch(places[turns == turn], turn, terms.step)
 
-    radius, kept = (table.cell // 2, terms.kept) if (site.old >= 0).any() else (0, 1)
+    radius, length = (table.cell // 2, terms.shortlist) if (site.old >= 0).any() else (0, 1)
     span = range(-radius, radius + 1)
     moves = np.array([dy * table.width + dx for dy, dx in itertools.product(span, span)])
     shortlist: list[_Candidate] = []
-    while len(shortlist) < kept and costs.min(initial=INVALID) < INVALID:
+    while len(shortlist) < length and costs.min(initial=INVALID) < INVALID:
         best = costs.argmin()
         tried = (places[best] + moves)[bias[places[best] + moves] < INVALID]
         matches = site.mismatch(tried, turns[best], 1)
@@ -249,10 +268,9 @@ def _apart(gaps: np.ndarray, period: int) -> np.ndarray:
 
 def _repeats(site: _Site, anchors: _Anchors, radius: int) -> np.ndarray:
     """Which would repeat what lies under the piece, the same way up, within `radius` pixels."""
-    table, (j, i) = site.table, np.nonzero(site.old >= 0)
-    middles = site.middles(site.old[j, i], site.old[j, i] >> TURN_SHIFT, i, j)
+    table = site.table
     found, turns = np.zeros(len(anchors.x), bool), np.take(table.turns, anchors.turn_index)
-    for x, y, turn in np.unique([*middles, site.old[j, i] >> TURN_SHIFT], axis=1).T:
+    for x, y, turn in site.sources():
         gaps = map(_apart, (anchors.x - x, anchors.y - y), table.period)
         found |= (np.maximum(*gaps) <= radius) & (turns == turn)
     return found
@@ -279,6 +297,32 @@ def _mirrors(site: _Site, canvas: np.ndarray, anchors: _Anchors) -> np.ndarray:
             anchors.y // side + 1, anchors.x // side + 1
         ]
     return found
+
+
+def _clones(
+    table: SourceTable, canvas: np.ndarray, piece: Piece, terms: SynthesisPass, anchors: _Anchors
+) -> np.ndarray:
+    """The cost of what each would show again within sight: the more, the nearer the two copies.
+
+    A few cells of the canvas each stand for a square around them.
+    """
+    cell, stride, short = table.cell, max(2, table.sight // 4), min(piece.width, piece.height)
+    core = (terms.core_x, terms.core_y) if terms.fills else (short, short)
+    j, i = (stride * index for index in np.nonzero(canvas[::stride, ::stride] >= 0))
+    sources = np.divmod(canvas[j, i] & POSITION, table.width)[::-1]
+    i, j = i - piece.x - piece.width // 2, j - piece.y - piece.height // 2
+    near = np.square((abs(i) - core[0] // 2).clip(0)) + np.square((abs(j) - core[1] // 2).clip(0))
+    near = near < table.sight**2
+    on_plane = turned(np.take(table.turns, anchors.turn_index)[:, None], i[near], j[near])
+    areas, closeness = np.int64(1), np.int64((table.sight * cell) ** 2)
+    for axis, period in enumerate(table.period):
+        gaps = sources[axis][near] - anchors[axis][:, None]
+        gaps = (gaps + period // 2) % period - period // 2 if period else gaps
+        overlaps = (core[axis] + stride) * cell // 2 - abs(gaps)
+        areas = areas * overlaps.clip(0, min(stride, core[axis]) * cell)
+        closeness = closeness - np.square(gaps - on_plane[axis] * cell)
+    whole = core[0] * core[1] * (table.sight * cell * cell) ** 2
+    return (areas * closeness.clip(0) >> 8).sum(1) * ((table.clone_cost << 32) // whole) >> 24
 
 
 def _copies(table: SourceTable, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -330,5 +374,5 @@ def _variety(
     return (
         (used * ((terms.reuse << 16) // (16 * rx * ry)) >> 20)
         + (imbalance * terms.balance >> 4)
-        - (gumbel * (terms.lone_noise if lone else terms.noise) >> 8)
+        - (gumbel * (terms.unmatched_noise if lone else terms.noise) >> 8)
     )

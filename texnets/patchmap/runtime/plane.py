@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,17 +12,25 @@ from texnets.core import noise
 from texnets.core.blocks import made_once
 from texnets.core.window import Period, Window
 from texnets.patchmap.runtime.growth import BLOCK, Corner, Grower, GrowthPlan
-from texnets.patchmap.runtime.recipe import Recipe
+from texnets.patchmap.runtime.recut import Recutter
+from texnets.patchmap.runtime.rules import GrowthRules
 
 LEAST_PERIOD = 4
 """In cells."""
 CORNER_LEVEL = 254
 """The hash's level."""
+_KEPT_BLOCKS = 512
 _MOST_MOVE, _LEAST_BLOCK = 24, 80
 """In cells: how far a scattered block's border lies off the grid, and the least that it leaves."""
 
 Places = Callable[[Window], np.ndarray]
 """Gives the place in the table of each cell of a window, as int32 [h, w]."""
+
+
+class Plane(NamedTuple):
+    places: Places
+    fine: Places | None
+    """The same map by fine cells, if its seams are cut again."""
 
 
 class _Blocks:
@@ -51,15 +60,19 @@ class _Blocks:
         index = ((cell + 1) * self._number - 1) // self._length
         return index - (cell < self.start(index)) + (cell >= self.start(index + 1))
 
-    def spans(self, start: int, stop: int, guard: int) -> Iterator[tuple[int, slice, slice]]:
-        """The fewest blocks that know these cells: each with its part, and where that goes."""
-        first, last = map(
-            self._holding, (min(start + guard, stop - 1), max(stop - 1 - guard, start))
-        )
+    def spans(
+        self, start: int, stop: int, guard: int, parts: int
+    ) -> Iterator[tuple[int, slice, slice]]:
+        """The fewest blocks that know these cells: each with its part, and where that goes.
+
+        All is counted in cells of which `parts` make one of the map's.
+        """
+        ends = min(start + guard, stop - 1), max(stop - 1 - guard, start)
+        first, last = (self._holding(end // parts) for end in ends)
         for index in range(first, max(first, last) + 1):
-            low = start if index == first else self.start(index)
-            high = stop if index >= last else self.start(index + 1)
-            known = self.start(index) - guard
+            low = start if index == first else parts * self.start(index)
+            high = stop if index >= last else parts * self.start(index + 1)
+            known = parts * self.start(index) - guard
             yield (
                 self.own(index),
                 slice(low - known, high - known),
@@ -71,13 +84,19 @@ def corner_seed(seed: int, i: int, j: int) -> int:
     return int(noise.hash32(seed, CORNER_LEVEL, 0, i, j)[0])
 
 
-def plane(recipe: Recipe, plan: GrowthPlan, seed: int, period: Period) -> Places:
+def plane(
+    rules: GrowthRules,
+    plan: GrowthPlan,
+    seed: int,
+    period: Period,
+    recutter: Recutter | None = None,
+) -> Plane:
     """The map of one seed. `period` is in cells."""
     across, down = (
-        _Blocks(length, axis, seed, bool(recipe.terms.scatter))
+        _Blocks(length, axis, seed, bool(rules.terms.scatter))
         for axis, length in enumerate(period or (None, None))
     )
-    grower = Grower(recipe, plan, seed, period, (across.shortest, down.shortest))
+    grower = Grower(rules, plan, seed, period, (across.shortest, down.shortest))
 
     def corner(i: int, j: int) -> Corner:
         i, j = across.own(i), down.own(j)
@@ -88,13 +107,20 @@ def plane(recipe: Recipe, plan: GrowthPlan, seed: int, period: Period) -> Places
         width, height = across.start(i + 1) - across.start(i), down.start(j + 1) - down.start(j)
         return grower.block(corners, width, height)
 
-    block = made_once(grow, 512)
-
-    def places(cells: Window) -> np.ndarray:
+    def read(
+        block: Callable[[int, int], np.ndarray], guards: tuple[int, int], parts: int, cells: Window
+    ) -> np.ndarray:
         found = np.empty((cells.height, cells.width), np.int32)
-        for j, rows, to_rows in down.spans(cells.y, cells.bottom, grower.guards[1]):
-            for i, columns, to_columns in across.spans(cells.x, cells.right, grower.guards[0]):
+        for j, rows, to_rows in down.spans(cells.y, cells.bottom, guards[1], parts):
+            for i, columns, to_columns in across.spans(cells.x, cells.right, guards[0], parts):
                 found[to_rows, to_columns] = block(i, j)[rows, columns]
         return found
 
-    return places
+    grown = made_once(grow, _KEPT_BLOCKS)
+    places = partial(read, grown, grower.guards, 1)
+    if not recutter:
+        return Plane(places, None)
+    recut = made_once(
+        lambda i, j: recutter.block(grown(i, j), grower.guards), _KEPT_BLOCKS // recutter.parts**2
+    )
+    return Plane(places, partial(read, recut, (1, 1), recutter.parts))

@@ -21,8 +21,9 @@ from texnets.patchmap.runtime.guide import Guide, GuidedPlans
 from texnets.patchmap.runtime.objects import Objects
 from texnets.patchmap.runtime.painter import Painter, Placement
 from texnets.patchmap.runtime.pieces import PatchPlacer
-from texnets.patchmap.runtime.plane import LEAST_PERIOD, Places, plane
-from texnets.patchmap.runtime.recipe import Recipe
+from texnets.patchmap.runtime.plane import LEAST_PERIOD, Plane, plane
+from texnets.patchmap.runtime.recut import Recutter
+from texnets.patchmap.runtime.rules import GrowthRules
 from texnets.patchmap.runtime.tone import Tone
 from texnets.patchmap.runtime.turns import NAMES
 
@@ -41,7 +42,7 @@ def map_of(model: Model) -> IndirectionMap:
 
 @dataclass(frozen=True, eq=False)
 class IndirectionMap:
-    recipe: Recipe
+    rules: GrowthRules
     scale: int
     """The atlas's pixels to one of the working resolution, at which the map is grown."""
     atlas: np.ndarray
@@ -66,28 +67,33 @@ class IndirectionMap:
     holds_pixels: ClassVar[bool] = True
 
     @property
+    def recipe(self) -> GrowthRules:
+        return self.rules
+
+    @property
     def channels(self) -> int:
         return self.atlas.shape[2]
 
     @property
     def cell(self) -> int:
         """The pixels between two nodes of the map."""
-        return self.recipe.terms.cell * self.scale
+        return self.rules.terms.cell * self.scale
 
     @property
     def turns(self) -> tuple[int, ...]:
-        return self.recipe.turns
+        return self.rules.turns
 
     @property
     def wraps(self) -> bool:
-        return self.recipe.wraps
+        return self.rules.wraps
 
     @property
     def is_of_format_2(self) -> bool:
         """Whether it uses nothing that came with format 3."""
-        recipe = self.recipe
-        tables = recipe.firmness is not None or (recipe.rarity is not None and recipe.rarity.any())
-        switches = recipe.terms.scatter, recipe.terms.corrections_in_phase, recipe.wraps
+        rules = self.rules
+        tables = rules.firmness is not None or (rules.rarity is not None and rules.rarity.any())
+        switches = [rules.terms.scatter, rules.terms.corrections_in_phase, rules.wraps]
+        switches += rules.terms.crossing_cost, rules.terms.clone_cost, rules.terms.fine_cell
         tones = self.tone or self.gain_channels
         return not (tables or any(switches) or tones or len(self.turns) > 1)
 
@@ -105,23 +111,27 @@ class IndirectionMap:
 
     def with_potentials(self, own: np.ndarray, border: np.ndarray | None) -> IndirectionMap:
         """It shares this map's tables, which do not depend on them and can be large."""
-        recipe = replace(self.recipe, potentials=own, border_potentials=border)
-        other = replace(self, recipe=recipe)
-        vars(recipe).update(table=self.recipe.table)
+        rules = replace(self.rules, potentials=own, border_potentials=border)
+        other = replace(self, rules=rules)
+        vars(rules).update(table=self.rules.table)
         vars(other).update(placer=self.placer, painter=self.painter)
         return other
 
     @cached_property
     def placer(self) -> PatchPlacer:
-        return PatchPlacer(self.recipe.table)
+        return PatchPlacer(self.rules.table)
 
     @cached_property
     def plan(self) -> GrowthPlan:
-        recipe = self.recipe
-        rounds = {side: recipe.correcting(side) for side in set(recipe.corrections)}
-        corrections = [(side, rounds[side]) for side in recipe.corrections]
-        stages = recipe.filling, corrections, recipe.terms.tolerance
-        return GrowthPlan(self.placer, *stages, border_bias=recipe.border_bias)
+        rules = self.rules
+        rounds = {side: rules.correcting(side) for side in set(rules.corrections)}
+        corrections = [(side, rounds[side]) for side in rules.corrections]
+        stages = rules.filling, corrections, rules.terms.tolerance
+        return GrowthPlan(self.placer, *stages, border_bias=rules.border_bias)
+
+    @cached_property
+    def recutter(self) -> Recutter | None:
+        return Recutter(self.rules) if self.rules.terms.fine_cell else None
 
     @cached_property
     def painter(self) -> Painter:
@@ -129,16 +139,18 @@ class IndirectionMap:
 
     @cached_property
     def objects(self) -> Objects:
-        return Objects.of(self.recipe)
+        return Objects.of(self.rules)
 
     @cached_property
     def _guided(self) -> GuidedPlans:
         return GuidedPlans(self)
 
     @cached_property
-    def _plane(self) -> Callable[[int, Period], Places]:
+    def _plane(self) -> Callable[[int, Period], Plane]:
         """The last few planes keep their blocks, so a moving window pays only for what is new."""
-        return lru_cache(_KEPT_PLANES)(partial(plane, self.recipe, self.plan))
+        return lru_cache(_KEPT_PLANES)(
+            partial(plane, self.rules, self.plan, recutter=self.recutter)
+        )
 
     def qualities(self, model: Model) -> list[Quality]:
         from texnets.patchmap.baked.source import BakedQuality
@@ -157,9 +169,10 @@ class IndirectionMap:
             notice(f"{why}, so the variation has no effect.")
         if guide and guided:
             plan = self._guided.plan(guide, wraps=period is not None)
-            return Placement(plane(self.recipe, plan, seed, period))
+            return Placement(plane(self.rules, plan, seed, period).places)
         tone = self.tone.reader(seed, period, variation) if self.tone else None
-        return Placement(self._plane(seed, period), tone)
+        places, fine = self._plane(seed, period)
+        return Placement(places, tone, fine)
 
     def reader(self, request: Request) -> Reader:
         return partial(self.painter.pixels, self.places(request))
@@ -172,7 +185,7 @@ class IndirectionMap:
         return np.stack(planes[: self.coordinate_channels], -1).astype(np.float32)
 
     def tile_cells(self, most: int) -> int:
-        return tiles.best_side(self.recipe, most)
+        return tiles.best_side(self.rules, most)
 
     def corner_tiles(
         self, seed: int, cells: int, colours: int = 2
@@ -180,11 +193,11 @@ class IndirectionMap:
         return tiles.corner_tiles(self, seed, cells, colours)
 
     def describe(self) -> dict[str, Any]:
-        terms, turns = self.recipe.terms, ", ".join(NAMES[turn] for turn in self.turns[1:])
+        terms, turns = self.rules.terms, ", ".join(NAMES[turn] for turn in self.turns[1:])
         return {
             "piece_size": f"{terms.pitch_x * self.cell}x{terms.pitch_y * self.cell}",
             "cell": self.cell,
-            "periodic": bool(self.recipe.basis),
+            "periodic": bool(self.rules.basis),
             "turns": "all" if len(self.turns) == len(NAMES) else turns or "none",
             "wraps": self.wraps,
             "tone_field": bool(self.tone and self.tone.shares.any()),
@@ -197,7 +210,7 @@ class IndirectionMap:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
 
     def pack(self) -> Packed:
-        spec, arrays = self.recipe.pack()
+        spec, arrays = self.rules.pack()
         spec |= {"scale": self.scale, "tops": self.tops, "hard": self.hard, "normals": self.normals}
         spec["gain_channels"] = self.gain_channels
         arrays |= {"atlas": self.atlas, "shift_limits": self.shift_limits, "smooth": self.smooth}
@@ -207,22 +220,22 @@ class IndirectionMap:
     @classmethod
     def unpack(cls, packed: Packed) -> IndirectionMap:
         spec, arrays = packed
-        recipe, scale = Recipe.unpack(packed), whole(spec["scale"], 1, MOST_SCALE)
-        height, width = recipe.usable.shape
+        rules, scale = GrowthRules.unpack(packed), whole(spec["scale"], 1, MOST_SCALE)
+        height, width = rules.usable.shape
         kind = arrays["atlas"].dtype
         kind = kind if kind in (np.uint8, np.uint16) else np.dtype(np.float32)
         atlas = stored_array(arrays, "atlas", kind, height * scale, width * scale, None)
         tops = tuple(whole(top, 0, len(atlas) - 1) for top in spec["tops"])
-        hard, cell = bool(spec["hard"]), recipe.terms.cell
+        hard, cell = bool(spec["hard"]), rules.terms.cell
         before = 0 if hard else cell // 2
-        y, x = np.nonzero(recipe.usable)
+        y, x = np.nonzero(rules.usable)
         room = min(x.min(), y.min(), width - cell - x.max(), height - cell - y.max())
         within = room >= before
         if (
             tops[0] != 0
             or list(tops) != sorted(tops)
             or (cell % 2 and not hard)
-            or (not recipe.wraps and not within)
+            or (not rules.wraps and not within)
         ):
             raise ValueError("the map does not fit its exemplar")
         limits = abs(stored_array(arrays, "shift_limits", np.float32, atlas.shape[2]))
@@ -236,6 +249,6 @@ class IndirectionMap:
             for x, y, down, mean_x, mean_y in spec.get("normals", ())
         )
         if "tone_planes" in arrays and not hard:
-            tone = Tone.unpack(packed, recipe.potentials.shape, atlas.shape[2])
+            tone = Tone.unpack(packed, rules.potentials.shape, atlas.shape[2])
         gains = tuple(whole(channel, 0, last) for channel in spec.get("gain_channels", ()))
-        return cls(recipe, scale, atlas, tops, hard, limits, smooth, labels, normals, tone, gains)
+        return cls(rules, scale, atlas, tops, hard, limits, smooth, labels, normals, tone, gains)

@@ -16,7 +16,7 @@ MOST_FEATURE = 63
 """So that the difference of two features fits a byte."""
 MOST_SIDE = 64
 """Of a piece, in cells."""
-MOST_KEPT = 16
+MOST_SHORTLIST = 16
 UNIT = 16_000
 """The cost of a mismatch whose mean square is the features' variance."""
 INVALID = 1 << 29
@@ -81,6 +81,12 @@ class SourceTable:
     """Whether a correction keeps to the lattice, as a piece that fills always does."""
     guide: Planes | None = None
     """What is where in the exemplar, if the sample is guided."""
+    crossing_cost: int = 0
+    """What a seam costs off an outline even where its sides agree, as it may fuse two objects."""
+    clone_cost: int = 0
+    """The cost of a piece whose whole source also lies right beside it, in any turn."""
+    sight: int = 1
+    """The distance, in cells, at which that cost has fallen to 0."""
 
     @property
     def width(self) -> int:
@@ -99,20 +105,21 @@ class SynthesisPass(NamedTuple):
     unary_gain: np.ndarray
     """int32 [H, W]: what a cut gains by keeping the cell from here, in the scale of a seam."""
     anchors: int
-    """How many of the table's anchors are searched, from the first."""
+    """How many of the table's anchors are searched, from the first. With 0 nothing new is laid:
+    each source that lies under the piece takes what a cut gives it."""
     step: int
     """The first search samples every cell (1) or every second one (2)."""
-    kept: int
+    shortlist: int
     """How many anchors are then fitted to the pixel."""
     cuts: int
     """How many of those are tried by cutting."""
-    ban: int
+    repeat_radius: int
     """A piece may not repeat what lies under it at a distance of this many pixels or less."""
     fills: bool = False
     """It must be laid, as it fills empty cells. Otherwise it is a correction, and is laid only if
     it lowers the energy. The terms below are for pieces that fill."""
     noise: int = 0
-    lone_noise: int = 0
+    unmatched_noise: int = 0
     """The scale of the Gumbel noise on the costs; the second is for a piece with no neighbour."""
     reuse: int = 0
     """The cost of a source that is already in use within `reach` cells; farther off, a quarter."""

@@ -10,7 +10,7 @@
 #include "mincut.h"
 
 enum { CHANNELS = 8, STATISTICS = 16, INVALID = 1 << 29, REPEAT_PENALTY = 1 << 18, SEAM_FLOOR = 20 };
-enum { MOST_SIDE = 64, MOST_CELLS = MOST_SIDE * MOST_SIDE, MOST_KEPT = 16, ROW_UNIT = 64 };
+enum { MOST_SIDE = 64, MOST_CELLS = MOST_SIDE * MOST_SIDE, MOST_SHORTLIST = 16, ROW_UNIT = 64 };
 enum { ANYTHING = -128, OTHER_TURN = 4, MIRROR_REACH = 4 };
 enum { TURNS = 8, TURN_SHIFT = 28, POSITION = (1 << TURN_SHIFT) - 1 };
 enum { FREE, OLD, NEW, ABSENT };
@@ -32,8 +32,9 @@ typedef struct {
     const uint32_t *phase_maps;
     const int32_t *turns, *steps, *bias, *unary_gain;
     int32_t width, height, cell, edge, turn_count, period[2], vectors[4], corrections_in_phase;
-    int32_t anchor_count, step, kept, cuts, ban, fills;
-    int32_t noise, lone_noise, reuse, balance, reach, core_x, core_y;
+    int32_t anchor_count, step, shortlist, cuts, repeat_radius, fills;
+    int32_t noise, unmatched_noise, reuse, balance, reach, core_x, core_y;
+    int32_t crossing_cost, clone_cost, sight;
 } Job;
 
 typedef struct {
@@ -201,7 +202,7 @@ static inline int32_t seam(const Job *job, int32_t a, int32_t b, int axis) {
     if (after == b) return 0;
     a &= POSITION, after &= POSITION, before &= POSITION, b &= POSITION;
     const int16_t (*at)[CHANNELS] = (const void *)job->seams;
-    int64_t gap = two_distances(at[a], at[before], at[after], at[b]);
+    int64_t gap = two_distances(at[a], at[before], at[after], at[b]) + job->crossing_cost;
     int64_t edges = two_distances(at[a], at[after], at[before], at[b]);
     const uint8_t *firm = job->firmness;
     int32_t cost = (int32_t)(gap * job->edge / (job->edge + edges)) + SEAM_FLOOR;
@@ -292,7 +293,7 @@ static void add_variety(const Job *job, Work *w, const Piece *p) {
     int64_t weight = ((int64_t)job->reuse << 16) / (16 * rx * ry);
     for (int j = 0; j < p->height; j += job->step)
         for (int i = 0; i < p->width; i += job->step) lone &= w->old[j * p->width + i] < 0;
-    int32_t noise = lone ? job->lone_noise : job->noise;
+    int32_t noise = lone ? job->unmatched_noise : job->noise;
     for (int run = 0; run < job->turn_count; run++)
         for (int32_t a = w->starts[run], k = w->index[run]; a < w->starts[run + 1]; a++) {
             int32_t x = w->x[a] >> shift, y = w->y[a] >> shift, imbalance = 0;
@@ -311,6 +312,49 @@ static void add_variety(const Job *job, Work *w, const Piece *p) {
         }
 }
 
+/* From a place in the exemplar to another; on a torus, the shorter way round. */
+static inline int32_t gap_to(int32_t to, int32_t from, int32_t period) {
+    int32_t gap = to - from + period / 2;
+    return gap + (gap < 0 ? period : 0) - (gap >= period ? period : 0) - period / 2;
+}
+
+static inline int32_t between(int32_t value, int32_t most) {
+    return value < 0 ? 0 : value > most ? most : value;
+}
+
+static void add_clones(const Job *job, Work *w, const Piece *p, int32_t n) {
+    const int32_t cell = job->cell, sight = job->sight, stride = sight < 8 ? 2 : sight / 4;
+    const int32_t px = job->period[0], py = job->period[1], far = sight * cell * sight * cell;
+    const int32_t least = p->width < p->height ? p->width : p->height;
+    const int32_t cx = job->fills ? job->core_x : least, cy = job->fills ? job->core_y : least;
+    const int32_t rx = (cx + stride) * cell / 2, ry = (cy + stride) * cell / 2;
+    const int32_t most_x = between(stride, cx) * cell, most_y = between(stride, cy) * cell;
+    const int32_t *restrict xs = w->x, *restrict ys = w->y, pad = (job->width - px) / 2;
+    int32_t *restrict sums = memset(w->costs, 0, n * sizeof *sums);
+    for (int j = 0; j < w->canvas_height; j += stride)
+        for (int i = 0; i < w->canvas_width; i += stride) {
+            int32_t place = w->canvas[j * w->canvas_width + i];
+            int32_t u = i - p->x - p->width / 2, v = j - p->y - p->height / 2;
+            int32_t du = between(abs(u) - cx / 2, sight), dv = between(abs(v) - cy / 2, sight);
+            if (place < 0 || du * du + dv * dv >= sight * sight) continue;
+            int32_t x = first_copy((place & POSITION) % job->width - pad, px) + pad;
+            int32_t y = first_copy((place & POSITION) / job->width - pad, py) + pad;
+            for (int run = 0; run < job->turn_count; run++) {
+                int32_t turn = job->turns[w->index[run]];
+                int32_t ox = (turn & 4 ? v : u) * (turn & 1 ? -cell : cell);
+                int32_t oy = (turn & 4 ? u : v) * (turn & 2 ? -cell : cell);
+                for (int32_t a = w->starts[run], end = w->starts[run + 1]; a < end; a++) {
+                    int32_t dx = gap_to(x, xs[a], px), dy = gap_to(y, ys[a], py);
+                    int32_t area = between(rx - abs(dx), most_x) * between(ry - abs(dy), most_y);
+                    uint32_t ex = dx - ox, ey = dy - oy; /* may wrap only where the area is 0 */
+                    sums[a] += area * between(far - ex * ex - ey * ey, far) >> 8;
+                }
+            }
+        }
+    int64_t weight = ((int64_t)job->clone_cost << 32) / ((int64_t)cx * cy * cell * cell * far);
+    for (int32_t a = 0; a < n; a++) w->priors[a] += sums[a] * weight >> 24;
+}
+
 /* Sets to `cost` the anchors of one run that lie within `radius` of (x, y). */
 static inline void raise_near(const Work *w, int run, int32_t x, int32_t y, int32_t radius,
                               int32_t cost) {
@@ -322,28 +366,35 @@ static inline void raise_near(const Work *w, int run, int32_t x, int32_t y, int3
     }
 }
 
-static void ban_repeats(const Job *job, Work *w, const Piece *p) {
-    int32_t count = 0, dx, dy, r = job->ban, px = job->period[0], py = job->period[1];
+/* Lists in `middles` the sources that lie under the piece. Returns how many there are. */
+static int list_sources(const Job *job, Work *w, const Piece *p) {
+    int32_t count = 0, dx, dy;
     for (int j = 0; j < p->height; j++)
         for (int i = 0; i < p->width; i++) {
-            int32_t *old = w->old + j * p->width + i, place = *old, k = count - 1, run = 0;
+            int32_t *old = w->old + j * p->width + i, place = *old, k = count - 1;
             if (place < 0 || (i && old[-1] >= 0 && old[-1] + step_of(job, 0, place) == place))
                 continue;
-            int32_t turn = place >> TURN_SHIFT;
-            from_middle(job, p, turn, i, j, &dx, &dy);
-            int32_t x = (place & POSITION) % job->width - dx, y = (place & POSITION) / job->width - dy;
-            int32_t *middle = w->middles[count];
-            middle[0] = x, middle[1] = y, middle[2] = turn;
+            int32_t *middle = w->middles[count], at = place & POSITION;
+            from_middle(job, p, middle[2] = place >> TURN_SHIFT, i, j, &dx, &dy);
+            middle[0] = at % job->width - dx, middle[1] = at / job->width - dy;
             while (k >= 0 && memcmp(w->middles[k], middle, sizeof *w->middles)) k--;
-            while (run < job->turn_count && job->turns[w->index[run]] != turn) run++;
-            if (k >= 0 || run == job->turn_count) continue;
-            count++;
-            /* On a torus, a copy just outside the table may still be near an anchor. */
-            x = px ? first_copy(x + r, px) - r : x, y = py ? first_copy(y + r, py) - r : y;
-            for (int32_t Y = y; Y - r < job->height; Y += py ? py : 1 << 30)
-                for (int32_t X = x; X - r < job->width; X += px ? px : 1 << 30)
-                    raise_near(w, run, X, Y, r, REPEAT_PENALTY);
+            count += k < 0;
         }
+    return count;
+}
+
+static void ban_repeats(const Job *job, Work *w, const Piece *p) {
+    int32_t r = job->repeat_radius, px = job->period[0], py = job->period[1];
+    for (int k = list_sources(job, w, p) - 1; k >= 0; k--) {
+        int32_t x = w->middles[k][0], y = w->middles[k][1], run = 0;
+        while (run < job->turn_count && job->turns[w->index[run]] != w->middles[k][2]) run++;
+        if (run == job->turn_count) continue;
+        /* On a torus, a copy just outside the table may still be near an anchor. */
+        x = px ? first_copy(x + r, px) - r : x, y = py ? first_copy(y + r, py) - r : y;
+        for (int32_t Y = y; Y - r < job->height; Y += py ? py : 1 << 30)
+            for (int32_t X = x; X - r < job->width; X += px ? px : 1 << 30)
+                raise_near(w, run, X, Y, r, REPEAT_PENALTY);
+    }
 }
 
 static inline int is_mirror(int turn) { return (turn ^ turn >> 1 ^ turn >> 2) & 1; }
@@ -384,6 +435,7 @@ static int shortlist(const Job *job, Work *w, const Piece *p, Candidate *list) {
     int32_t n = place_anchors(job, w, p, snap);
     if (!n && snap) n = place_anchors(job, w, p, 0);
     if (job->fills) add_variety(job, w, p);
+    if (job->clone_cost) add_clones(job, w, p, n);
     memset(w->costs, 0, n * sizeof *w->costs);
     ban_repeats(job, w, p);
     ban_mirrors(job, w, p);
@@ -399,7 +451,7 @@ static int shortlist(const Job *job, Work *w, const Piece *p, Candidate *list) {
 
     int lone = 1, count = 0;
     for (int32_t s = 0; s < p->width * p->height; s++) lone &= w->old[s] < 0;
-    for (int radius = lone ? 0 : job->cell / 2; count < (lone ? 1 : job->kept); count++) {
+    for (int radius = lone ? 0 : job->cell / 2; count < (lone ? 1 : job->shortlist); count++) {
         int32_t least = INVALID, a = 0, run = 0;
         for (int32_t b = 0; b < n; b++) least = w->costs[b] < least ? w->costs[b] : least;
         if (least == INVALID) break;
@@ -478,9 +530,9 @@ static int64_t cut(const Job *job, Work *w, const Piece *p, int32_t first, int64
     return change;
 }
 
-static void lay(const Job *job, Work *w, const Piece *p, int32_t *canvas) {
-    int32_t width = p->width, *old = w->old, dx, dy;
-    int32_t *corner = canvas + p->y * w->canvas_width + p->x;
+/* Notes what lies under the piece, whose first cell is at `corner`, and the seams there. */
+static void look_under(const Job *job, Work *w, const Piece *p, const int32_t *corner) {
+    int32_t width = p->width, *old = w->old;
     for (int j = 0; j < p->height; j++)
         memcpy(old + j * width, corner + j * w->canvas_width, width * sizeof *old);
     for (int d = 0; d < 2; d++)
@@ -489,7 +541,37 @@ static void lay(const Job *job, Work *w, const Piece *p, int32_t *canvas) {
                 int32_t a = old[s], b = old[s + (d ? width : 1)];
                 w->pairs[s][d][0] = a < 0 || b < 0 ? 0 : seam(job, a, b, d);
             }
-    Candidate list[MOST_KEPT];
+}
+
+/* The place of the piece's first cell, given its middle's. */
+static int32_t first_place(const Job *job, const Piece *p, int32_t x, int32_t y, int turn) {
+    int32_t dx, dy;
+    from_middle(job, p, turn, 0, 0, &dx, &dy);
+    return turn << TURN_SHIFT | ((y + dy) * job->width + x + dx);
+}
+
+static void paste(const Job *job, const Work *w, const Piece *p, int32_t first, const int8_t *taken,
+                  int32_t *corner) {
+    int32_t across = step_of(job, 0, first), down = step_of(job, 1, first);
+    for (int j = 0; j < p->height; j++)
+        for (int i = 0; i < p->width; i++)
+            if (*taken++) corner[j * w->canvas_width + i] = first + j * down + i * across;
+}
+
+static void recut(const Job *job, Work *w, const Piece *p, int32_t *corner) {
+    int32_t room = ((p->width > p->height ? p->width : p->height) / 2 + 3) * job->cell;
+    for (int k = 0, count = list_sources(job, w, p); k < count && k < job->cuts; k++) {
+        int32_t x = w->middles[k][0], y = w->middles[k][1];
+        if (x < room || y < room || job->width - x < room || job->height - y < room) continue;
+        int32_t first = first_place(job, p, x, y, w->middles[k][2]);
+        if (cut(job, w, p, first, 0) >= 0) continue;
+        paste(job, w, p, first, w->taken, corner);
+        look_under(job, w, p, corner);
+    }
+}
+
+static void lay(const Job *job, Work *w, const Piece *p, int32_t *corner) {
+    Candidate list[MOST_SHORTLIST];
     int count = shortlist(job, w, p, list);
     int64_t least = job->fills ? INT64_MAX / 2 : 0;
     int32_t chosen = -1;
@@ -497,20 +579,15 @@ static void lay(const Job *job, Work *w, const Piece *p, int32_t *canvas) {
         Candidate *c = list;
         for (int k = 1; k < count; k++)
             if (list[k].prior + list[k].match < c->prior + c->match) c = list + k;
-        from_middle(job, p, c->turn, 0, 0, &dx, &dy);
-        int32_t first = c->turn << TURN_SHIFT | ((c->y + dy) * job->width + c->x + dx);
-        int64_t score = job->fills ? (int64_t)(c->prior + c->match / 2) * (width + p->height) : 0;
+        int32_t first = first_place(job, p, c->x, c->y, c->turn);
+        int64_t score = job->fills ? (int64_t)(c->prior + c->match / 2) * (p->width + p->height) : 0;
         score += 16 * cut(job, w, p, first, (least - score + 15) >> 4);
         c->prior = INVALID;
         if (score >= least) continue;
         least = score, chosen = first;
-        memcpy(w->best, w->taken, width * p->height);
+        memcpy(w->best, w->taken, p->width * p->height);
     }
-    for (int j = 0; chosen >= 0 && j < p->height; j++)
-        for (int i = 0; i < width; i++)
-            if (w->best[j * width + i])
-                corner[j * w->canvas_width + i] =
-                    chosen + j * step_of(job, 1, chosen) + i * step_of(job, 0, chosen);
+    if (chosen >= 0) paste(job, w, p, chosen, w->best, corner);
 }
 
 /* Returns 0 if memory runs out. */
@@ -525,7 +602,11 @@ int texnets_lay_pieces(const Job *job, int32_t *canvas, const int8_t *wanted, in
     w->use = w->costs + n, w->mirrors = (uint8_t *)(w->use + TURNS * bins);
     w->canvas = canvas, w->wanted = wanted, w->shift = shift;
     w->canvas_width = width, w->canvas_height = height;
-    for (int32_t k = 0; k < count; k++) lay(job, w, pieces + k, canvas);
+    for (const Piece *p = pieces; p < pieces + count; p++) {
+        int32_t *corner = canvas + p->y * width + p->x;
+        look_under(job, w, p, corner);
+        (n ? lay : recut)(job, w, p, corner);
+    }
     free(w);
     return 1;
 }

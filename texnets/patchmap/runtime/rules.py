@@ -17,7 +17,7 @@ from texnets.patchmap.runtime.source_table import (
     CHANNELS,
     INVALID,
     MOST_FEATURE,
-    MOST_KEPT,
+    MOST_SHORTLIST,
     STATISTICS,
     UNIT,
     Planes,
@@ -29,6 +29,7 @@ from texnets.patchmap.runtime.turns import POSITION
 MOST_PITCH = 40
 MOST_MARGIN = 12
 MOST_CORRECTION = 24
+MOST_SIGHT = 64
 MOST_POTENTIAL = 16 * UNIT
 PAD = 36
 """Cells around the exemplar, enough for half the largest piece."""
@@ -46,16 +47,16 @@ class SynthesisParameters(NamedTuple):
     """The most that a piece has to fill."""
     margin: int
     """How far it reaches beyond that, to overlap its neighbours."""
-    kept: int
+    shortlist: int
     cuts: int
     noise: int
-    lone_noise: int
+    unmatched_noise: int
     reuse: int
     balance: int
     edge: int
     overhang: int
     """The last feature outside the exemplar, where the others are 0."""
-    worth: int
+    potential_weight: int
     """The weight of the potentials in a cut, in sixteenths."""
     tolerance: int
     """A seam is corrected where it costs more than this a cell."""
@@ -66,17 +67,24 @@ class SynthesisParameters(NamedTuple):
     """1 if the corrections keep to the lattice too."""
     boards: int = 0
     """1 if boards run down the whole exemplar, and 2 if across it."""
+    crossing_cost: int = 0
+    clone_cost: int = 0
+    sight: int = 1
+    """These three are as in `SourceTable`."""
+    fine_cell: int = 0
+    """The cell at which `recut` cuts the seams again, or 0."""
 
 
 _LIMITS = SynthesisParameters(
-    4, MOST_PITCH, MOST_PITCH, MOST_MARGIN, MOST_KEPT, MOST_KEPT, UNIT, UNIT, 8 * UNIT, 256,
-    1 << 24, MOST_FEATURE, 64, 1 << 24, _MOST_ANCHORS, 1, 1, 2,
+    4, MOST_PITCH, MOST_PITCH, MOST_MARGIN, MOST_SHORTLIST, MOST_SHORTLIST, UNIT, UNIT, 8 * UNIT,
+    256, 1 << 24, MOST_FEATURE, 64, 1 << 24, _MOST_ANCHORS, 1, 1, 2, UNIT, 8 * UNIT, MOST_SIGHT, 2,
 )  # fmt: skip
 _LEAST = SynthesisParameters(1, 2, 2, 0, 1, 1, 0, 0, 0, 0, 1, 0, 0, 0, 1)
+_STORED_AS = {"shortlist": "kept", "unmatched_noise": "lone_noise", "potential_weight": "worth"}
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class GrowthRules:
     """Planes are at the working resolution, and describe the cell with its corner at each pixel."""
 
     terms: SynthesisParameters
@@ -110,6 +118,8 @@ class Recipe:
     would give them all that is hard to fit in, and the blocks would show."""
     joints: np.ndarray | None = None
     """int32: where the boards meet, in order. On a torus the first comes again at the end."""
+    fine_features: np.ndarray | None = None
+    """int8 [H, W, CHANNELS or fewer]: the colours of each fine cell, if there are any."""
 
     @property
     def pad(self) -> int:
@@ -153,6 +163,9 @@ class Recipe:
             np.array([np.eye(2, 3)] * len(self.turns), np.int32) if maps is None else maps,
             (self.usable.shape[1], len(self.usable)) if self.wraps else (0, 0),
             bool(terms.corrections_in_phase),
+            crossing_cost=terms.crossing_cost,
+            clone_cost=terms.clone_cost,
+            sight=terms.sight,
         )
 
     @property
@@ -173,7 +186,7 @@ class Recipe:
     @cached_property
     def unary_gain(self) -> np.ndarray:
         cell = self.terms.cell
-        unary_gain = self.padded(self.potentials // 16 * self.terms.worth >> 4)
+        unary_gain = self.padded(self.potentials // 16 * self.terms.potential_weight >> 4)
         return unary_gain.repeat(cell, 0).repeat(cell, 1)
 
     @property
@@ -193,12 +206,12 @@ class Recipe:
             self.unary_gain,
             anchors=len(self.anchors),
             step=1 + (short >= 12),
-            kept=terms.kept,
+            shortlist=terms.shortlist,
             cuts=terms.cuts,
-            ban=short * terms.cell * 5 // 8,
+            repeat_radius=short * terms.cell * 5 // 8,
             fills=True,
             noise=terms.noise,
-            lone_noise=terms.lone_noise,
+            unmatched_noise=terms.unmatched_noise,
             reuse=terms.reuse,
             balance=terms.balance,
             reach=7 * max(width, height) // 4,
@@ -213,9 +226,9 @@ class Recipe:
             self.unary_gain,
             anchors=min(len(self.anchors), terms.correction_anchors),
             step=1 + (side > 8),
-            kept=3,
+            shortlist=3,
             cuts=2,
-            ban=min(terms.pitch_x, terms.pitch_y) * terms.cell // 2,
+            repeat_radius=min(terms.pitch_x, terms.pitch_y) * terms.cell // 2,
         )
 
     def wave_steps(self, period: tuple[int, int] | None) -> list[tuple[int, int]]:
@@ -235,10 +248,11 @@ class Recipe:
         arrays = {name: value for name, value in self.__getstate__().items() if value is not None}
         spec = {name: arrays.pop(name) for name in ("corrections", "basis", "turns", "wraps")}
         arrays["usable"] = np.packbits(self.usable)
-        return Packed(spec | arrays.pop("terms")._asdict(), arrays)
+        terms = arrays.pop("terms")._asdict().items()
+        return Packed(spec | {_STORED_AS.get(name, name): value for name, value in terms}, arrays)
 
     @classmethod
-    def unpack(cls, packed: Packed) -> Recipe:
+    def unpack(cls, packed: Packed) -> GrowthRules:
         """The kernel checks no bounds, so all that it relies on is checked here."""
         spec, arrays = packed
 
@@ -252,9 +266,8 @@ class Recipe:
             return stored_array(arrays, name, dtype, *shape) if name in arrays else None
 
         spec = {**SynthesisParameters._field_defaults, "turns": [0], "wraps": False, **spec}
-        terms = SynthesisParameters(
-            *map(whole, (spec[name] for name in SynthesisParameters._fields), _LEAST, _LIMITS)
-        )
+        stored = (spec[_STORED_AS.get(name, name)] for name in SynthesisParameters._fields)
+        terms = SynthesisParameters(*map(whole, stored, _LEAST, _LIMITS))
         features = bounded("features", MOST_FEATURE, np.int8, None, None, CHANNELS)
         (height, width), cell = features.shape[:2], terms.cell
         if cell == 3 or (height | width) % (2 * cell) or not _fits_a_place(height, width):
@@ -272,7 +285,7 @@ class Recipe:
         turns = tuple(whole(turn, 0, 7) for turn in spec["turns"])
         if list(turns) != sorted({0, *turns}) or (turns[-1] > 3 and terms.pitch_x != terms.pitch_y):
             raise ValueError("the map's turns do not fit its pieces")
-        recipe = cls(
+        rules = cls(
             terms,
             tuple(whole(side, 3, MOST_CORRECTION) for side in spec["corrections"]),
             basis,
@@ -295,15 +308,20 @@ class Recipe:
         )
         if terms.boards:
             joints = bounded("joints", 2 * max(height, width), np.int32, None)
-            ranges = [np.flatnonzero(recipe.usable.any(axis)) for axis in (1, 0)]
+            ranges = [np.flatnonzero(rules.usable.any(axis)) for axis in (1, 0)]
             too_small = min(map(len, ranges)) < 16 * cell or len(joints) < 2
-            if too_small or np.diff(joints).min() < 1 or not recipe.usable[np.ix_(*ranges)].all():
+            if too_small or np.diff(joints).min() < 1 or not rules.usable[np.ix_(*ranges)].all():
                 raise ValueError("the boards do not fit the exemplar")
-            recipe = replace(recipe, joints=joints)
-        fits = fitting(recipe.usable, cell, terms.pitch_x, terms.pitch_y)[*anchors.T[::-1]]
-        if not (recipe.usable.all() if recipe.wraps else fits.any()):
+            rules = replace(rules, joints=joints)
+        if terms.fine_cell:
+            fine = bounded("fine_features", MOST_FEATURE, np.int8, height, width, None)
+            if terms.fine_cell >= cell or fine.shape[2] > CHANNELS:
+                raise ValueError("the map's fine features do not fit its cells")
+            rules = replace(rules, fine_features=fine)
+        fits = fitting(rules.usable, cell, terms.pitch_x, terms.pitch_y)[*anchors.T[::-1]]
+        if not (rules.usable.all() if rules.wraps else fits.any()):
             raise ValueError("no piece fits in the exemplar")
-        return recipe
+        return rules
 
 
 def box_sums(values: np.ndarray, width: int, height: int) -> np.ndarray:
