@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ctypes
-import importlib
 import os
 import platform
 
@@ -11,8 +10,6 @@ is_ours = False
 """Whether the process is the command's. Only `__main__` sets it."""
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-
-import_alone = importlib.import_module
 
 
 def hide_cuda() -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -60,18 +60,32 @@ Coordinates = Annotated[
 
 DEFAULT_SIZE = "1024x1024"
 
+Command = Callable[..., None]
+Flag = tuple[Any, str | None, str]
+"""Its type, the name of its value, and its help."""
 
-def with_sample_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command that ends in `**steering` a flag for each of `SampleKeywords`."""
-    *own, _ = inspect.signature(command, eval_str=True).parameters.values()
-    for key, one in DECLARED.items():
-        flag: Any = Annotated[one.typed | None, Option(help=one.help, metavar=one.metavar)]
-        own.append(
-            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
-        )
-    command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
-    command.__annotations__ = {one.name: one.annotation for one in own}
-    return command
+
+def flag_of(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
+
+
+def with_flags(flags: Mapping[str, Flag]) -> Callable[[Command], Command]:
+    """Gives a command that ends in `**keywords` a flag for each, which is None unless given."""
+
+    def decorate(command: Command) -> Command:
+        *own, _ = inspect.signature(command, eval_str=True).parameters.values()
+        for key, (typed, metavar, text) in flags.items():
+            flag: Any = Annotated[typed | None, Option(flag_of(key), metavar=metavar, help=text)]
+            kind = inspect.Parameter.KEYWORD_ONLY
+            own.append(inspect.Parameter(key, kind, default=None, annotation=flag))
+        command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+        command.__annotations__ = {one.name: one.annotation for one in own}
+        return command
+
+    return decorate
+
+
+with_sample_options = with_flags({k: (d.typed, d.metavar, d.help) for k, d in DECLARED.items()})
 
 
 def parse_size(text: str) -> tuple[int, int]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,8 +9,7 @@ from typer import Argument, Option
 
 from texnets.cli import options as opt
 
-_PANEL = "Preparing a photo"
-_FLAGS: dict[str, tuple[Any, str | None, str]] = {
+_FLAGS: dict[str, opt.Flag] = {
     "corners": (
         str,
         "X,Y,X,Y,X,Y,X,Y",
@@ -42,24 +39,7 @@ _FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "roughness": (float, None, "Mean roughness, 0 to 1. Default: 0.8."),
     "force": (bool, None, "Replace maps that you made or changed."),
 }
-
-
-def with_prepare_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command that ends in `**preparing` a flag for each option of `prepare_material`."""
-    *own, _ = inspect.signature(command, eval_str=True).parameters.values()
-    for key, (typed, metavar, text) in _FLAGS.items():
-        option = Option(flag_of(key), metavar=metavar, help=text, rich_help_panel=_PANEL)
-        flag: Any = Annotated[typed | None, option]
-        own.append(
-            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
-        )
-    command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
-    command.__annotations__ = {one.name: one.annotation for one in own}
-    return command
-
-
-def flag_of(key: str) -> str:
-    return f"--{key.replace('_', '-')}"
+with_prepare_options = opt.with_flags(_FLAGS)
 
 
 def prepare_keywords(preparing: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typer import Context, Option
 
 from texnets.batch import refuse_failures
 from texnets.cli import options as opt
+from texnets.cli.prepare import prepare_keywords, with_prepare_options
 from texnets.config.defaults import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_PRESET
 from texnets.errors import TexnetsError, logger, notice
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from texnets.images import Exemplar
 
 
+@with_prepare_options
 def train(
     context: Context,
     arguments: opt.Exemplars,
@@ -45,7 +47,11 @@ def train(
     ] = False,
     prepare: Annotated[
         bool,
-        Option("--prepare", help="Run `texnets prepare` first, into the folder MODEL-material."),
+        Option(
+            "--prepare",
+            help="Run `texnets prepare` first, into the folder MODEL-material. "
+            "It takes the options from --corners on.",
+        ),
     ] = False,
     role: opt.Role = None,
     exemplar_mask: opt.ExemplarMask = None,
@@ -64,6 +70,7 @@ def train(
     threads: Annotated[
         int | None, Option(help="CPU threads for torch. Default: 1. More pay only on large crops.")
     ] = None,
+    **preparing: Any,
 ) -> None:
     """Train a model on a photo or a material."""
     import texnets
@@ -76,7 +83,16 @@ def train(
         if not hasattr(texnets.load_config(method), "finish"):
             raise TexnetsError(f"{method} has no network. Leave out --network-only.")
         overrides.append("store_map=false")
-    roles = opt.parse_roles(role)
+    given = [opt.flag_of(key) for key, value in preparing.items() if value is not None]
+    if given and not prepare:
+        raise TexnetsError(f"{given[0]} says how to prepare the photo. Add --prepare.")
+    roles, preparing = opt.parse_roles(role), prepare_keywords(preparing)
+    if prepare and (crop or exemplar_mask or guide or rare):
+        if preparing.keys() & {"corners", "tilt"}:
+            logger.info("Your crop, masks and guides are taken to lie over the rectified material.")
+        else:
+            notice("The photo is not rectified, so that your crop, masks and guides still fit it.")
+            preparing["rectify"] = False
     read_as_given: Callable[[Any], list[Exemplar]] = partial(
         opt.read_and_report,
         mask=opt.one_or_each(exemplar_mask),
@@ -91,14 +107,9 @@ def train(
     def read(given: Path | list[Path]) -> list[Exemplar]:
         if not prepare:
             return read_as_given(given)
-        marked = bool(crop or exemplar_mask or guide or rare)
-        if marked:
-            notice("The photo is not rectified, so that your crop, masks and guides still fit it.")
         model = output / given.name if isinstance(given, Path) else output
         folder = model.parent / f"{model.stem}-material"
-        return read_as_given(
-            texnets.prepare_material(given, folder, rectify=not marked, roles=roles)
-        )
+        return read_as_given(texnets.prepare_material(given, folder, roles=roles, **preparing))
 
     run: dict[str, Any] = {"method": method, "preset": preset, "config": config, "seed": seed}
     run |= {"overrides": overrides, "steps": steps, "time": time, "device": device}
