@@ -88,7 +88,7 @@ class Plane(nn.Module):
 
     def __init__(self, photo: IndirectionMap) -> None:
         super().__init__()
-        plan, terms = photo.plan, photo.recipe.terms
+        plan, terms = photo.plan, photo.rules.terms
         distinct = {0: plan.filling} | dict(plan.corrections)
         biases = [entry.bias for entry in distinct.values()]
         self.placer = PatchPlacer(plan.placer.table, biases, plan.filling.unary_gain)
@@ -99,7 +99,7 @@ class Plane(nn.Module):
         self.margin, self.tolerance = terms.margin, terms.tolerance
         self.block, self.guard = growth.BLOCK, growth.GUARD
         self.levels = growth.PHASE_LEVEL, growth.PIECE_LEVEL, plane.CORNER_LEVEL
-        waves = [[x * terms.cell, y * terms.cell] for x, y in photo.recipe.basis]
+        waves = [[x * terms.cell, y * terms.cell] for x, y in photo.rules.basis]
         self.basis = waves + [[0.0, 0.0]] * (2 - len(waves))
 
     def forward(self, seed: int, cells: Box, period_x: int, period_y: int) -> Tensor:

@@ -24,7 +24,7 @@ class Photo(nn.Module):
         self.plane = Plane(photo)
         self.block = 2 * MAX_OUTPUT_SIDE  # one call, so that no block of the map is grown twice
         self.cell, self.scale, self.hard = photo.cell, photo.scale, photo.hard
-        self.pad, self.atlas_width = photo.recipe.pad, photo.atlas.shape[1]
+        self.pad, self.atlas_width = photo.rules.pad, photo.atlas.shape[1]
         self.reach, self.smooth_reach = painter.REACH, painter.SMOOTH_REACH
         self.shifted, smooth = bool(photo.shift_limits.any()), np.flatnonzero(photo.smooth)
         atlas, nothing = photo.atlas, np.zeros((1, 1, 1), np.float32)
