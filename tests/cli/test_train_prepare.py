@@ -5,7 +5,7 @@ from tests.support import blobs, save_picture
 
 
 def test_train_prepares_as_prepare_does_with_the_same_options(cli, tmp_path):
-    photo = save_picture(tmp_path / "p.png", blobs(96, 128))
+    photo = save_picture(tmp_path / "p.png", blobs(128, 96))
     flags = "--corners", "10,8,110,4,120,90,4,84", "--keep-all", "--roughness", 0.3
     train = "train", photo, "-o", tmp_path / "m.texnet", "--method", "gaussian", *flags
     status, _, said = cli(*train)
