@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
 from PIL import ExifTags, Image
+from scipy import ndimage
 
 from tests.support import blobs, bricks
-from texnets import TexnetsError
+from texnets import TexnetsError, read_exemplars
 from texnets.prepare import rectify
+from texnets.prepare.focus_band import tilt_across_focus
+from texnets.prepare.material import Material
+from texnets.prepare.options import Options
 from texnets.prepare.tilt import Perspective, estimate_perspective
 from tools.relief.camera import oblique
 
@@ -97,3 +101,61 @@ def test_the_lens_is_read_from_exif(tmp_path, photo):
     Image.open(photo).save(tmp_path / "a.jpg", exif=exif)
     assert rectify.recorded_lens([tmp_path / "a.jpg"]) == 52
     assert rectify.recorded_lens([photo]) is None
+
+
+def test_the_lens_follows_from_the_sensors_size(tmp_path, photo):
+    exif, tag = Image.Exif(), ExifTags.Base
+    exif.get_ifd(ExifTags.IFD.Exif).update(
+        {tag.FocalLength: 50.0, tag.ExifImageWidth: 3600, tag.ExifImageHeight: 2400}
+        | {tag.FocalPlaneXResolution: 2000.0, tag.FocalPlaneResolutionUnit: 3}  # 18 mm wide
+    )
+    Image.open(photo).save(tmp_path / "a.jpg", exif=exif)
+    assert rectify.recorded_lens([tmp_path / "a.jpg"]) == pytest.approx(100, rel=1e-3)
+
+
+def rectified(grey, **options):
+    options = Options(**options)
+    return Material.of(*read_exemplars(grey.astype("f4"))).searched(options).rectified(options)
+
+
+def joints_of(material):
+    rows = material.maps[0].values[..., 0].mean(1)
+    return np.flatnonzero(np.diff((rows > 0.6).astype(int)) == 1)
+
+
+@pytest.mark.parametrize(("towards", "direction"), [(90, 0), (0, 90), (270, 180)])
+def test_a_named_tilt_spaces_the_courses_evenly(towards, direction):
+    view, _ = oblique(bricks(384, 32, 16)[..., 0], (400, 320), 35, towards)
+    joints = joints_of(rectified(view, tilt=(35, direction), lens=28.1, keep_all=True))
+    assert len(joints) > 10
+    assert np.ptp(np.diff(joints)) <= 2
+
+
+def test_a_tilt_up_to_the_horizon_shows_the_part_that_is_kept(caplog):
+    keep = np.arange(120)[:, None] * np.ones(160) > 85
+    material = rectified(blobs(160, 120), tilt=86, keep=keep)
+    assert material.rectangle.corners[:, 1].min() > 84
+    assert "does not say its lens" in caplog.text
+    with pytest.raises(TexnetsError, match="beyond the horizon"):
+        rectified(blobs(160, 120), tilt=86, keep=keep[::-1])
+
+
+def test_courses_are_levelled_after_corners_that_are_a_little_off():
+    wall = bricks(384, 32, 16)[..., 0]
+    material = rectified(wall, corners="20,24,360,12,362,352,22,368", keep_all=True)
+    corners = material.rectangle.corners
+    assert np.abs(corners[[0, 3], 1] - corners[[1, 2], 1]).max() < 1.5
+    exact = rectified(wall, corners="20,20,360,20,360,360,20,360", keep_all=True)
+    assert np.array_equal(exact.maps[0].values[..., 0], wall[20:360, 20:360])
+
+
+@pytest.mark.parametrize("texture", ["grains", "lines"])
+def test_a_sharp_band_tells_the_tilt(texture):
+    flat = blobs(512, 512)[..., 0]
+    flat = flat if texture == "grains" else np.repeat(flat[:1], 512, 0)
+    view, normal = oblique(flat, (600, 450), 45, 90, roll=0 if texture == "grains" else 25)
+    blur = np.abs(np.arange(450) - 225)[:, None] * np.ones(600) > 70
+    view = np.where(blur, ndimage.gaussian_filter(view[..., 0], 0.8), view[..., 0])
+    found, squash = tilt_across_focus(view, blur)
+    assert degrees_between(found.gradient, normal) < (12 if texture == "grains" else 8)
+    assert squash == (pytest.approx(2**0.5, rel=0.2) if texture == "grains" else None)

@@ -21,12 +21,12 @@ _SMOOTH_FOCUS = 0.86
 real photos); smooth boards among rough ones do not (under 0.8 in scans)."""
 _BURNT, _GLARE, _HALO = 0.9, 5, 2
 """A highlight is this near white and so many times the median; its halo lifts the darks so much."""
-_SHADE, _TWO_LEVELS = 0.55, 0.86
-"""A shadow is so much darker, in log light, and the two levels explain so much of the variance."""
+_SHADE, _TWO_LEVELS = 0.55, 5
+"""A shadow is so much darker, in log light, and by so many times the spread at each level."""
 _LEAST_SHADOW, _SHADOW_TINT = 0.03, 0.16
 """Its share of the photo, and how far its log colour may stray from the lit part's or a bluer."""
 
-_SCENE = 0.4
+_SCENE = 0.38
 """The spread of log hue from part to part, beyond which a photo shows no single surface."""
 
 STRAY, BLUR, HIGHLIGHT, SHADOW = "stray objects", "out of focus", "burnt out", "hard shadow"
@@ -40,9 +40,7 @@ class Findings(NamedTuple):
 
 
 def search(linear: np.ndarray, within: np.ndarray, is_finished: bool = False) -> Findings:
-    """Looks only where HxW `within` is 1. A texture that `is_finished` had no lens or sun to blame,
-    and what is odd in it is more likely meant.
-    """
+    """Looks only where HxW `within` is 1. Oddities of a finished texture may be meant."""
     grid = fitted((100 * linear.shape[1], 100 * len(linear)), _CELLS)
     cells = resized(within, grid, "BOX") > 0.9
     if (
@@ -58,14 +56,14 @@ def search(linear: np.ndarray, within: np.ndarray, is_finished: bool = False) ->
         return resized(ndimage.gaussian_filter(part.astype(np.float32), 0.5), spots) > 0.45
 
     inside, likeness = outlined(cells), Likeness(linear, cells)
-    strays, found = likeness.strays(cells, is_finished), {}
-    if not is_finished:
-        blur = _out_of_focus(luminance(linear), cells & ~strays) & cells
-        if blur.any():  # blur makes all alike, and what is sharp odd
-            strays = likeness.strays(cells & ~blur, is_finished)
-        found[BLUR] = outlined(blur)
-        found[HIGHLIGHT] = _highlights(linear, inside)
-        found[SHADOW] = _shadows(linear, inside & ~found[HIGHLIGHT] & ~outlined(strays))
+    strays = likeness.strays(cells, is_finished)
+    blur = _out_of_focus(luminance(linear), cells & ~strays) & cells
+    if blur.any():  # blur makes all alike, and what is sharp odd
+        strays = likeness.strays(cells & ~blur, is_finished)
+    found = {BLUR: outlined(blur), HIGHLIGHT: _highlights(linear, inside)}
+    found[SHADOW] = _shadows(
+        linear, inside & ~found[HIGHLIGHT] & ~outlined(strays), 1 + is_finished
+    )
     found[STRAY] = ndimage.binary_dilation(outlined(strays), iterations=2)
     free, left_out = resized(within, spots, "BOX") > 0, {}
     for reason, part in found.items():
@@ -116,13 +114,13 @@ def _highlights(linear: np.ndarray, inside: np.ndarray) -> np.ndarray:
     return ndimage.binary_dilation(halo & near, iterations=3)
 
 
-def _shadows(linear: np.ndarray, inside: np.ndarray) -> np.ndarray:
+def _shadows(linear: np.ndarray, inside: np.ndarray, caution: float) -> np.ndarray:
     """A few large regions of the same colour as the rest, or bluer, at a level of their own.
 
     The lesser of shade and sun is left out. Soft shade has no two levels, and is evened out later.
     """
     colours = np.log(resized(linear, size_of(inside), "BOX") + 0.02 * linear.mean() + 1e-6)
-    level, none = ndimage.median_filter(colours.mean(2), 7), np.zeros_like(inside)
+    level, none = ndimage.percentile_filter(colours.mean(2), 70, 9), np.zeros_like(inside)
     if inside.mean() < 0.1 or np.ptp(level[inside]) < _SHADE:
         return none
     splits = [
@@ -136,8 +134,7 @@ def _shadows(linear: np.ndarray, inside: np.ndarray) -> np.ndarray:
     step = colours[inside & ~dark].mean(0) - colours[inside & dark].mean(0)
     warmth, greenness = step[0] - step[-1], step[len(step) // 2] - (step[0] + step[-1]) / 2
     if (
-        unexplained(dark) > (1 - _TWO_LEVELS) * level[inside].var() * inside.sum()
-        or step.mean() < _SHADE
+        step.mean() < max(_SHADE, caution * _TWO_LEVELS * (unexplained(dark) / inside.sum()) ** 0.5)
         or abs(greenness) > _SHADOW_TINT
         or not -_SHADOW_TINT < warmth < 0.7 * step.mean()
     ):
@@ -147,4 +144,4 @@ def _shadows(linear: np.ndarray, inside: np.ndarray) -> np.ndarray:
     large = (np.bincount(labels.ravel()) > _LEAST_SHADOW * inside.sum())[labels] & lesser
     # Many such regions are a pattern, as of tiles.
     is_shadow = large.sum() > 0.8 * lesser.sum() and len(np.unique(labels[large])) <= 3
-    return ndimage.binary_dilation(large, iterations=3) if is_shadow else none
+    return ndimage.binary_dilation(large, iterations=5) if is_shadow else none

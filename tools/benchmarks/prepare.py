@@ -1,7 +1,7 @@
 """How near `texnets prepare` comes to the truth, on scans photographed with a known tilt and light.
 
-The scans are the folders `scans/*` and `materials/*` under TEXNETS_TEST_DATA. Relief is measured
-only on those that the network did not learn from; tilt and light use no network.
+The scans are the folders `scans/*`, `more_scans/*` and `materials/*` under TEXNETS_TEST_DATA.
+Relief and albedo are measured only on those that the network did not learn from.
 """
 
 from __future__ import annotations
@@ -9,16 +9,18 @@ from __future__ import annotations
 import numpy as np
 
 from texnets.images.transfer import recode
-from texnets.prepare import network, relief
+from texnets.prepare import albedo, network, relief
 from texnets.prepare.filters import luminance, resized
 from texnets.prepare.lighting import delight
+from texnets.prepare.options import USUAL_ALBEDO
 from texnets.prepare.tilt import estimate_perspective
 from tools.benchmarks.rows import Row, textures_folder
 from tools.relief.camera import oblique
 from tools.relief.scenes import Light, render
-from tools.relief.surfaces import LEFT_OUT, Surface, read_scan
+from tools.relief.surfaces import FIRST_LEFT_OUT, LEFT_OUT, Surface, read_scan
 
 LIGHTS = (Light(90, 50), Light(135, 45), Light(50, 40, occlusion=1, shadows=True))
+SIDE_LIGHT = Light(170, 35, occlusion=0.5, shadows=True)
 VIEWS = ({"towards": 90}, {"towards": 55, "roll": 5, "focal": 0.9})
 
 
@@ -32,18 +34,26 @@ def photographed(linear: np.ndarray) -> np.ndarray:
     return recode(levels / 255, "srgb", "linear")
 
 
+def log_error(linear: np.ndarray, truth: np.ndarray) -> float:
+    """Between the log colours, whatever the exposure and the cast."""
+    ours, theirs = (np.log(p / p.mean((0, 1)) + 0.03) for p in (linear, truth))
+    return float((ours - theirs).std((0, 1)).mean())
+
+
 def map_scores(scan: Surface, linear: np.ndarray) -> list[float]:
-    """Our normals, those of the rule "brightness is height", and our roughness."""
-    x, y = network.estimate(linear)
+    """Our normals, those of the rule "brightness is height", and our albedo's error."""
+    found = network.estimate(linear)
     brightness = recode(luminance(linear), "linear", "srgb")
-    heights = relief.height_from_estimate(x, y), 8 * brightness
+    heights = relief.height_from_estimate(*found.normals), 8 * brightness
+    colour = linear * albedo.unshading(found.shading, USUAL_ALBEDO, 3)
     truth = scan.normals
     return [
         *(
             np.mean([correlation(normals[..., axis], truth[..., axis]) for axis in (0, 1)])
             for normals in map(relief.normal_map, heights)
         ),
-        correlation(relief.roughness_map(luminance(linear), 0.8), scan.roughness),
+        log_error(colour, scan.albedo),
+        log_error(linear, scan.albedo),
     ]
 
 
@@ -52,10 +62,17 @@ def maps(scans: dict[str, Surface]) -> list[Row]:
     for name in filter(scans.get, LEFT_OUT):
         scan = scans[name]
         lit = np.mean([map_scores(scan, photographed(render(scan, one))) for one in LIGHTS], 0)
-        scores[name] = [*lit[:2], *map_scores(scan, scan.albedo)[:2], *lit[2:]]
-    scores["mean"] = np.mean(list(scores.values()), 0)
-    text = "normals {:.2f} (rule {:.2f}); unlit {:.2f} ({:.2f}); roughness {:.2f}"
-    return [Row(f"Correlation, {name}", text.format(*row)) for name, row in scores.items()]
+        *_, ours, own = map_scores(scan, photographed(render(scan, SIDE_LIGHT) / 2))
+        unlit = map_scores(scan, scan.albedo)
+        rough = correlation(relief.roughness_map(luminance(scan.albedo), 0.8), scan.roughness)
+        scores[name] = [*lit[:2], *unlit[:2], ours / own, unlit[2], rough]
+    means = {"the first five": FIRST_LEFT_OUT, "all": [n for n in scores if n != "bark014"]}
+    scores |= {
+        f"mean of {key}": np.mean([scores[n] for n in names], 0) for key, names in means.items()
+    }
+    text = "normals {:.2f} (rule {:.2f}); unlit {:.2f} ({:.2f}); albedo's error {:.2f} of the "
+    text += "photo's, and {:.2f} unlit; roughness {:.2f}"
+    return [Row(f"Maps, {name}", text.format(*row)) for name, row in scores.items()]
 
 
 def tilt(name: str, scan: Surface) -> Row:
@@ -95,11 +112,11 @@ def light(name: str, scan: Surface) -> Row:
 
 def run() -> list[Row]:
     data = textures_folder().parent
-    whole, small = (
+    whole, *others = (
         {folder.name: read_scan(folder) for folder in sorted((data / kind).glob("*/"))}
-        for kind in ("scans", "materials")
+        for kind in ("scans", "more_scans", "materials")
     )
     return [
-        *maps(whole | small),
+        *maps(whole | others[0] | others[1]),
         *(measure(*item) for measure in (tilt, light) for item in whole.items()),
     ]

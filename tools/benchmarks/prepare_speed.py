@@ -1,14 +1,14 @@
-"""`texnets prepare` on a tilted, unevenly lit 12-megapixel photo, against training ot-map on it."""
+"""`texnets prepare` on a tilted, unevenly lit 12-megapixel photo, against the last release."""
 
 from __future__ import annotations
 
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
+from tools.benchmarks.released import python_in, released_python
 from tools.benchmarks.rows import Row, run_process, textures_folder
 from tools.relief.camera import oblique
 
@@ -23,13 +23,12 @@ def write_photo(path: Path) -> None:
 
 
 def run() -> list[Row]:
-    with tempfile.TemporaryDirectory() as name:
-        folder, texnets = Path(name), [sys.executable, "-m", "texnets"]
-        write_photo(photo := folder / "photo.jpg")
-        ours = run_process([*texnets, "prepare", photo, "-o", folder / "material"])
-        training = run_process(
-            [*texnets, "train", photo, "-o", folder / "m.texnet", "--method", "ot-map"]
+    with tempfile.TemporaryDirectory() as name, released_python("30d9d15") as released:
+        write_photo(photo := Path(name, "photo.jpg"))
+        ours, theirs = (
+            run_process([*python, "-m", "texnets", "prepare", photo, "-o", Path(name, folder)])
+            for python, folder in ((python_in(), "new"), (released, "old"))
         )
-    share = ours.seconds / training.seconds
-    measured = f"{ours.seconds:.0f} s, {share:.2f}x training ot-map on it; {ours.peak_gb:.2f} GB"
+    share = ours.seconds / theirs.seconds
+    measured = f"{ours.seconds:.1f} s, {share:.2f}x the last release; {ours.peak_gb:.2f} GB"
     return [Row("Preparing a 12-megapixel photo", measured)]
