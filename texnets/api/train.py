@@ -62,7 +62,8 @@ def train(
         exemplars: an image file, a material folder or an array; a list of them; or the result of
             `read_exemplars`, which can mask, crop and resize.
         method: one that `texnets methods` lists for `train`, or a class as for `register_method`.
-        preset, config, overrides: the method's settings, in rising order of precedence.
+        preset, config, overrides: the method's settings, in rising order of precedence. A config
+            from `load_config` keeps, beside another preset, what differs from the defaults.
         steps, time: how long to train; `time` is seconds, or text such as "5m". Not both.
         seed: the same seed and step count give the same model on the same kind of CPU.
         device: "auto", "cpu", "cuda", "cuda:N" or "mps".
