@@ -13,7 +13,7 @@ import torch
 import texnets
 from tests.export.engines.mock import MATERIAL, pieces_model
 from texnets.images import Layout
-from texnets.neural.runtime.session import open_session
+from texnets.kernels.onnx_session import open_session
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit.*")
 

@@ -6,11 +6,10 @@ import zipfile
 
 import pytest
 
-from tests.export.engines.mock import MATERIAL, pieces_model
+from tests.export.engines.mock import MATERIAL, pieces_model, write_folder
 from tests.support import random_model
 from texnets import export_model
 from texnets.errors import TexnetsError
-from texnets.export.engines.folder import write_folder
 from texnets.folders import RECORD, write_files
 
 

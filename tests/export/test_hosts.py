@@ -10,7 +10,7 @@ import pytest
 import texnets
 from tests.support import random_model
 from texnets.core.noise import hash32
-from texnets.neural.runtime.session import open_session
+from texnets.kernels.onnx_session import open_session
 
 ROOT = Path(__file__).parents[2]
 DRIVERS = Path(__file__).parent / "drivers"

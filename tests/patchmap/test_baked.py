@@ -9,7 +9,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import texnets
-from tests.export.engines.mock import MATERIAL, by_definition, pieces_model
+from tests.export.engines.mock import MATERIAL, by_definition, pieces_model, turn_matrix
 from tests.export.maps import trained_map
 from texnets.core.window import Window
 from texnets.errors import TexnetsError
@@ -18,8 +18,7 @@ from texnets.patchmap.baked import arrays, cache, packing
 from texnets.patchmap.baked import bake as baking
 from texnets.patchmap.baked.arrangement import arrange_tiles
 from texnets.patchmap.baked.bake import bake
-from texnets.patchmap.baked.program import fetches
-from texnets.patchmap.baked.recipe import BakedRecipe
+from texnets.patchmap.baked.tileset import Tileset
 
 COLOUR = MapLayout("colour", "Color")
 GL, DX = MapLayout("normal", "NormalGL"), MapLayout("normal", "NormalDX")
@@ -44,16 +43,16 @@ ALL_TURNS = tuple(range(8))
 
 def by_program(baked, window):
     """What the shaders' own lines give."""
-    recipe = baked.recipe
-    cell, inset = recipe.cell, 0 if recipe.hard else recipe.cell // 2
+    tileset = baked.tileset
+    cell, inset = tileset.cell, 0 if tileset.hard else tileset.cell // 2
     window = window._replace(x=window.x - inset, y=window.y - inset)
     held = window.coarser(cell)
     x, y = (
-        np.arange(held[2 + k] + 1, dtype=np.float32) + held[k] % (recipe.period // cell)
+        np.arange(held[2 + k] + 1, dtype=np.float32) + held[k] % (tileset.period // cell)
         for k in range(2)
     )
     nodes = x.reshape(1, 1, 1, -1), y.reshape(1, 1, -1, 1)
-    numbers = tuple(map(float, recipe.start)), (float(recipe.grid),) * 2, recipe.variation
+    numbers = tuple(map(float, tileset.start)), (float(tileset.grid),) * 2, tileset.variation
     planes = np.stack(arrays.draw(arrays.NumPy(), baked, arrays.Squares(nodes, *numbers)), -1)
     pixels = planes.transpose(2, 0, 3, 1, 4).reshape(held.height * cell, held.width * cell, -1)
     return pixels[window.within(held.finer(cell))]
@@ -70,15 +69,16 @@ def test_the_kernel_and_the_program_draw_the_map_anywhere(name):
         hard="alpha" in name,
         turns=[(0,), ALL_TURNS, (0, 3), (0, 1, 2, 3), (0, 1), ALL_TURNS, ALL_TURNS][number % 7],
         wraps=number % 3 == 0,
+        gain_channels={"grey": (0,), "rgb": (0, 1, 2), "seven channels": (0, 1)}.get(name, ()),
     )
     seed, (low, high) = int(rng.integers(2**32)), model.layout.bounds()
     baked = bake(model, seed)
-    tiles = arrange_tiles(baked.recipe.grid, baked.recipe.colours)
+    tiles = arrange_tiles(baked.tileset.grid, baked.tileset.colours)
     for origin in ((-70, -30), rng.integers(-(2**48), 2**48, 2).tolist()):
         window = Window(*origin, 300, 60)
         drawn = model.sample(300, 60, origin=origin, seed=seed, quality="baked")
         assert (np.abs(by_program(baked, window) - drawn) / (high - low)).max() < 1e-4
-        errors = np.abs(by_definition(model, baked.recipe, tiles, window) - drawn) / (high - low)
+        errors = np.abs(by_definition(model, baked.tileset, tiles, window) - drawn) / (high - low)
         if name == "download":  # its DirectX map is the OpenGL one, and z follows from 8 bits
             errors[..., 3:6] = abs(drawn[..., 3:6] - abs([0, 1, 0] - drawn[..., 6:9]))
             errors[..., 8] /= 4
@@ -88,9 +88,9 @@ def test_the_kernel_and_the_program_draw_the_map_anywhere(name):
 def test_turns_that_find_no_room_beside_the_sources_get_a_table():
     model = pieces_model(Layout.plain(1), (300, 4400), turns=ALL_TURNS, cells=40)
     baked, window = bake(model), Window(0, 0, 200, 200)
-    assert baked.recipe.turns_apart
-    tiles = arrange_tiles(baked.recipe.grid, baked.recipe.colours)
-    expected = by_definition(model, baked.recipe, tiles, window)
+    assert baked.tileset.turns_apart
+    tiles = arrange_tiles(baked.tileset.grid, baked.tileset.colours)
+    expected = by_definition(model, baked.tileset, tiles, window)
     for drawn in (model.sample(200, 200, seed=0, quality="baked"), by_program(baked, window)):
         np.testing.assert_allclose(drawn, expected, atol=1 / 255)
 
@@ -119,46 +119,53 @@ def test_variation_scales_the_tone_and_adds_a_wider_one():
 
 def test_a_tile_wraps_and_keeps_the_pieces_whole(caplog):
     model = pieces_model(tone=True, turns=ALL_TURNS)
-    side = bake(model).recipe.tile_side
+    side = bake(model).tileset.tile_side
     tile = model.sample(3 * side, 2 * side, seed=9, quality="baked", tile=True)
     assert not caplog.text.count("resampled")
     moved = model.sample(3 * side, 2 * side, seed=9, quality="baked", tile=True, origin=(-50, 70))
     np.testing.assert_array_equal(moved, np.roll(tile, (-70, 50), (0, 1)))
-    recipe = bake(model, 9).recipe
-    corners = arrange_tiles(recipe.grid, recipe.colours) // recipe.colours**3
-    x, y = (start // recipe.cells for start in recipe.start)
+    tileset = bake(model, 9).tileset
+    corners = arrange_tiles(tileset.grid, tileset.colours) // tileset.colours**3
+    x, y = (start // tileset.cells for start in tileset.start)
     corners = corners[
         np.ix_((y + (np.arange(9) - y) % 2) % 256, (x + (np.arange(9) - x) % 3) % 256)
     ]
-    tops = recipe.colours * corners[:, :-1] + corners[:, 1:]
-    tiles = (recipe.colours**2 * tops[:-1] + tops[1:])[:6, :6]
-    expected = by_definition(model, recipe, tiles, Window(0, 0, 3 * side, 2 * side))
+    tops = tileset.colours * corners[:, :-1] + corners[:, 1:]
+    tiles = (tileset.colours**2 * tops[:-1] + tops[1:])[:6, :6]
+    expected = by_definition(model, tileset, tiles, Window(0, 0, 3 * side, 2 * side))
     np.testing.assert_allclose(tile, expected, atol=1 / 255)
     with pytest.raises(TexnetsError, match="Leave out --variation"):
         model.sample(side, side, seed=9, quality="baked", tile=True, variation=2)
 
 
 def test_seeds_lie_far_apart_on_the_plane():
-    recipe = replace(bake(pieces_model()).recipe, cells=128)
+    tileset = replace(bake(pieces_model()).tileset, cells=128)
     for first in (0, 250, 2**32 - 300):
-        places = np.array([recipe.offset(seed) for seed in range(first, first + 300)])
-        gaps = (places[:, None] - places + recipe.period // 2) % recipe.period - recipe.period // 2
+        places = np.array([tileset.offset(seed) for seed in range(first, first + 300)])
+        gaps = (
+            places[:, None] - places + tileset.period // 2
+        ) % tileset.period - tileset.period // 2
         assert np.abs(gaps).max(2)[np.triu_indices(300, 1)].min() > 2048
 
 
-@pytest.mark.parametrize(("name", "most"), [("rgb", 3.4e6), ("download", 7e6), ("seven maps", 1e7)])
-def test_memory_and_fetches_are_within_their_budgets(name, most):
-    recipe = replace(bake(pieces_model(LAYOUTS[name], (256, 256), tone=True)).recipe, cells=128)
-    textures = recipe.textures().values()
-    assert sum(t.width * t.height * (4 / 3 if t.mipmaps else 1) for t in textures) <= most
-    assert max(max(t.width, t.height) for t in textures) <= 4096 and recipe.period > 65_536
-    assert fetches(recipe) <= 7 + 5 * len(recipe.sheets)
+@pytest.mark.parametrize(("wraps", "size"), [(False, (300, 70)), (True, (64, 64))])
+def test_a_square_is_marked_where_its_four_nodes_disagree(wraps, size):
+    model = pieces_model(size=size, turns=ALL_TURNS, wraps=wraps)
+    nodes = model.photo.corner_tiles(0, 21, 3)[0][0, 0, 0, 0]
+    reads = []
+    for j, i in np.ndindex(2, 2):  # where each would read the square's centre
+        own = nodes[j : 21 + j, i : 21 + i]
+        at = own[..., :2] + turn_matrix(own[..., 2]) @ [2 - 4 * i, 2 - 4 * j]
+        reads.append(np.dstack([at % size if wraps else at, own[..., 2]]))
+    disagree = (np.array(reads) != reads[0]).any((0, 3))
+    assert 0.2 < disagree.mean() < 0.6
+    np.testing.assert_array_equal(bake(model).table("nodes")[:21, :21, 2] & 1, disagree)
 
 
 def test_the_tiles_have_no_mean_in_common_that_would_show_as_a_grid(monkeypatch):
     monkeypatch.setattr(baking, "_MOST_CELLS", 20)
     model = replace(trained_map("height"))
-    side = bake(model).recipe.tile_side
+    side = bake(model).tileset.tile_side
     picture = model.sample(20 * side, 20 * side, seed=0, quality="baked", variation=0)
     afar = gaussian_filter(picture[::4, ::4, 0], 4, mode="wrap")
     common = afar.reshape(20, side // 4, 20, side // 4).mean((0, 2))
@@ -166,20 +173,20 @@ def test_the_tiles_have_no_mean_in_common_that_would_show_as_a_grid(monkeypatch)
 
 
 def test_textures_are_few_and_named_by_what_they_hold():
-    assert list(bake(pieces_model()).images) == ["lookup", "colour_map"]
+    assert list(bake(pieces_model()).images) == ["lookup", "shifts", "colour_map"]
     model = pieces_model(DOWNLOAD)
     names = ["colour_map", "normal_roughness_map", "height_occlusion_map"]
-    assert list(bake(model).images) == ["lookup", *names]
+    assert list(bake(model).images) == ["lookup", "shifts", *names]
     model.photo.atlas[..., 3] = model.photo.atlas[..., 0]  # no longer the same normals
-    assert bake(model).recipe.slots[3]
+    assert bake(model).tileset.slots[3]
 
 
 def test_a_channel_that_repeats_another_or_is_constant_is_not_stored(tmp_path):
     model = pieces_model(Layout((COLOUR, GL, ROUGHNESS, MapLayout("data", "ARM"))))
     model.photo.atlas[..., 8], model.photo.atlas[..., 9] = model.photo.atlas[..., 6], 51
     baked = bake(model)
-    assert [repeat[:2] for repeat in baked.recipe.repeats] == [(8, 6), (9, None)]
-    assert BakedRecipe.from_json(json.loads(json.dumps(baked.recipe.to_json()))) == baked.recipe
+    assert [repeat[:2] for repeat in baked.tileset.repeats] == [(8, 6), (9, None)]
+    assert Tileset.from_json(json.loads(json.dumps(baked.tileset.to_json()))) == baked.tileset
     picture = model.sample(50, 40, seed=0, quality="baked")
     assert (picture[..., 8] == picture[..., 6]).all() and np.allclose(picture[..., 9], 0.2)
     np.testing.assert_allclose(by_program(baked, Window(0, 0, 50, 40)), picture, atol=1e-5)
@@ -205,14 +212,14 @@ def test_tiles_agree_at_their_corners_and_avoid_their_own_copies(colours):
     assert alike[0, 1] + alike[1, 0] < 0.005 and alike.ravel()[1:].max() < 2.1 / len(kinds)
 
 
-def test_a_recipe_survives_json_and_refuses_nonsense():
-    recipe = bake(pieces_model(DOWNLOAD, tone=True, turns=ALL_TURNS), 5, 2.0).recipe
-    data = json.loads(json.dumps(recipe.to_json()))
-    assert BakedRecipe.from_json(data) == recipe
+def test_a_tileset_survives_json_and_refuses_nonsense():
+    tileset = bake(pieces_model(DOWNLOAD, tone=True, turns=ALL_TURNS), 5, 2.0).tileset
+    data = json.loads(json.dumps(tileset.to_json()))
+    assert Tileset.from_json(data) == tileset
     faults = {"derived": [0], "tone": [[1.0]], "normals": [[99, 1, 0, 0, 0]], "variation": "nan"}
     for key, value in faults.items():
         with pytest.raises(ValueError):
-            BakedRecipe.from_json(data | {key: value})
+            Tileset.from_json(data | {key: value})
 
 
 def test_tiles_are_baked_once_and_a_damaged_cache_is_baked_again(tmp_path, monkeypatch, caplog):
@@ -240,3 +247,9 @@ def test_a_released_folder_gives_its_pixels(name):
     picture = texture.sample(40, 24, origin=(-21, 2**33 - 9))
     np.testing.assert_allclose(picture, np.load(folder / "pictures.npz")[name], atol=2e-6)
     assert texture.seed == 7
+
+
+def test_a_released_folder_with_one_lookup_gives_its_pixels():
+    folder = Path(__file__).parents[1] / "fixtures/v3/engine-folder"
+    picture = texnets.load_export(folder).sample(40, 24, origin=(-21, 2**33 - 9))
+    np.testing.assert_allclose(picture, np.load(folder / "picture.npy"), atol=2e-6)

@@ -19,7 +19,11 @@ def export(
         str | None, Option(help=f"{', '.join(FORMATS)}. Default: by the output's suffix.")
     ] = None,
     size: Annotated[
-        str | None, Option(metavar="WxH", help="ONNX: fix the size. Default: dynamic.")
+        str | None,
+        Option(
+            metavar="WxH",
+            help="Of a tile. Default: 2048, and for tiled 256, or 32 for pixel art. ONNX: fix it.",
+        ),
     ] = None,
     hosts: Annotated[
         bool,
@@ -27,15 +31,18 @@ def export(
     ] = False,
     quality: Annotated[
         str | None,
-        Option(help="fast or baked. Default: baked for engines, both for html, else fast."),
+        Option(help="Default: baked for engines, the best for a tile, both for html, else fast."),
     ] = None,
     seed: Annotated[
         int | None,
-        Option(help="Engines and html: as for sample. Default: random, and 0 for html."),
+        Option(help="Engines, tiles and html: as for sample. Default: random, and 0 for html."),
     ] = None,
     variation: opt.Variation = None,
     blend: Annotated[
         str | None, Option(metavar="MODEL", help="Engines: a second model, for the same surface.")
+    ] = None,
+    budget: Annotated[
+        str | None, Option(help="Engines: normal, or small, with less variety in less memory.")
     ] = None,
     force: Annotated[
         bool, Option("--force", help="Folders: replace files that you wrote or changed.")
@@ -53,11 +60,12 @@ def export(
         seed=seed,
         variation=variation,
         blend=blend,
+        budget=budget,
         force=force,
     )
     if is_library(model):
         logger.info(f"Wrote {output}.")
-    elif format in ENGINES:
+    elif format in (*ENGINES, "materialx", "tiled"):
         logger.info(f"Wrote {output}. Copy it into your project, and use {written[0].name}.")
     else:
         logger.info(f"Wrote {', '.join(map(str, written))}.")

@@ -27,13 +27,26 @@ class Format(NamedTuple):
 
 
 ENGINES = ("godot", "blender", "three", "unity", "unreal")
+SAMPLED = ("gltf", "materialx")
+"""These hold one seamless tile, of any quality that the model can draw."""
+BUDGETS = ("normal", "small")
 FORMATS = {
     **dict.fromkeys(ENGINES, Format(None, "engines.writing:export", ("baked",))),
+    "gltf": Format(".glb", "plain.gltf:export", ("photo", "baked", "fast")),
+    "materialx": Format(None, "plain.materialx:export", ("photo", "baked", "fast")),
+    "tiled": Format(None, "plain.tiled:export", ("baked",)),
     "torchscript": Format(".pt", "torch.torchscript:export", ("fast", "photo", "baked")),
     "pt2": Format(".pt2", "torch.pt2:export", ("fast", "baked")),
     "onnx": Format(".onnx", "onnx.file:export", ("fast", "baked")),
     "glsl": Format(None, "glsl.folder:export", ("fast",)),
     "html": Format(".html", "job:html", ("baked", "fast")),
+}
+_DRAWN = (*ENGINES, *SAMPLED, "tiled")  # their seed is fixed as they are written
+_ONLY_FOR = {
+    "size": (("onnx", *SAMPLED, "tiled"), "the onnx format, gltf, materialx and tiled"),
+    "hosts": (("onnx",), "the onnx format"),
+    "blend": (ENGINES, "an engine's material"),
+    "budget": (ENGINES, "an engine's material"),
 }
 
 
@@ -48,6 +61,7 @@ def export_model(
     seed: int | None = None,
     variation: float | None = None,
     blend: Model | str | os.PathLike[str] | None = None,
+    budget: str | None = None,
     force: bool = False,
 ) -> list[Path]:
     """Writes a model for another program to run, and returns the paths written.
@@ -57,17 +71,20 @@ def export_model(
 
     Args:
         model: a model, a model file, the name of a ready model, or a folder of models.
-        output: a file; for an engine, glsl or a folder of models, a folder.
-        format: godot, blender, three, unity or unreal for a material; or
-            torchscript, pt2, onnx, glsl or html. By default, `output`'s suffix decides.
-        size: for ONNX, a fixed width and height in place of dynamic ones.
+        output: a file; for an engine, materialx, tiled, glsl or a folder of models, a folder.
+        format: godot, blender, three, unity or unreal for an endless material; gltf or materialx
+            for a seamless tile; tiled for a set of tiles; or torchscript, pt2, onnx, glsl or html.
+            By default, `output`'s suffix decides.
+        size: a tile's width and height; or for ONNX, fixed ones in place of dynamic ones.
         hosts: for a network in ONNX, also write the C++, JavaScript and C# that make its inputs.
         quality: "fast" or "baked". The default is fast where the model and the format have it,
             but html holds both. "photo" means baked, but for TorchScript of a model of format 2.
-        seed: for an engine or html. The other formats take theirs when they run.
+            gltf and materialx take the qualities of `Model.sample`, with its default.
+        seed: for an engine, tiles or html. The other formats take theirs when they run.
         variation: scales the slow variation of tone in baked quality, 0 to 4. For an engine it is
             the default of the material's parameter.
         blend: for an engine, a second model to mix with the first on one surface.
+        budget: for an engine, "small" has 16 tiles in place of 81, and compresses further.
         force: in a folder, replace files that no export wrote, or that were changed since.
     """
     from texnets.core.model import Model, load
@@ -77,23 +94,28 @@ def export_model(
 
     output = Path(output)
     format = _format_name(format, output)
-    if format != "onnx" and (size is not None or hosts):
-        option = "--hosts" if hosts else "--size"
-        raise TexnetsError(f"{option} is only for the onnx format. Leave it out for {format}.")
-    if blend is not None and format not in ENGINES:
-        raise TexnetsError(f"--blend is only for an engine's material. Leave it out for {format}.")
+    given = {"size": size, "hosts": hosts or None, "blend": blend, "budget": budget}
+    for option, (able, whom) in _ONLY_FOR.items():
+        if given[option] is not None and format not in able:
+            raise TexnetsError(f"--{option} is only for {whom}. Leave it out for {format}.")
+    if budget not in (None, *BUDGETS):
+        raise TexnetsError(f"Unknown budget {budget!r}. {suggest(str(budget), BUDGETS)}")
     if not isinstance(model, Model) and is_library(model):
         each = partial(export_model, format=format, size=size, hosts=hosts, quality=quality)
-        each = partial(each, seed=seed, variation=variation, blend=blend, force=force)
+        each = partial(
+            each, seed=seed, variation=variation, blend=blend, budget=budget, force=force
+        )
         return export_library(Path(model), output, FORMATS[format].suffix, each)
     if isinstance(model, Model):
         name = str(model.origin_file or f"{output.stem}.texnet")
     else:
         name, model = os.fspath(model), load(model)
     chosen = chosen_quality(model, format, quality)
-    if seed is not None and (chosen == "fast" or format not in (*ENGINES, "html")):
+    if seed is not None and format not in _DRAWN and (format, chosen) != ("html", "baked"):
         raise TexnetsError(f"This {format} export takes its seed when it runs. Leave out --seed.")
-    if variation is not None and chosen != "baked":
+    if variation is not None and format == "tiled":
+        raise TexnetsError("Tiles that fit anywhere have no slow variation. Leave out --variation.")
+    if variation is not None and chosen != "baked" and format not in SAMPLED:
         raise TexnetsError("Only quality baked can take --variation. Leave it out.")
     if hosts and chosen == "baked":
         raise TexnetsError("Quality baked needs no code to make its inputs. Leave out --hosts.")
@@ -105,7 +127,7 @@ def export_model(
     if quality is None and chosen == "fast" and "photo" in model.qualities:
         cure = " For the photo's look, add --quality baked." if format != "glsl" else ""
         notice(f"This export runs the network alone, as --quality fast does.{cure}")
-    if quality != "baked" and chosen == "baked" and format not in (*ENGINES, "html"):
+    if quality != "baked" and chosen == "baked" and format not in (*_DRAWN, "html"):
         notice("This export draws quality baked, the real-time form of photo.")
 
     variation = checked_variation(variation)
@@ -115,11 +137,12 @@ def export_model(
         format=format,
         name=name,
         quality=chosen,
-        seed=pick_seed(seed if format in ENGINES else seed or 0),
+        seed=pick_seed(seed if format in _DRAWN else seed or 0),
         size=size,
         hosts=hosts,
         variation=1.0 if variation is None else variation,
         blend=blend if blend is None or isinstance(blend, Model) else load(blend),
+        budget=budget or "normal",
         force=force,
     )
     return pkgutil.resolve_name(f"{__name__}.{FORMATS[format].function}")(job)
@@ -127,8 +150,10 @@ def export_model(
 
 def chosen_quality(model: Model, format: str, asked: str | None) -> str:
     """The quality to export. Refuses a model that the format cannot serve."""
-    from texnets.core.quality import check_quality_name, qualities_of
+    from texnets.core.quality import check_quality_name, qualities_of, quality_named
 
+    if format in SAMPLED:
+        return quality_named(model, asked).name
     offered, kind = FORMATS[format].qualities, model.source.kind
     check_quality_name(asked)
     wanted = {None: offered, "photo": ("photo", "baked")}.get(asked, (str(asked),))

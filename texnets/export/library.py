@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from texnets.batch import for_each, refuse_failures
 from texnets.errors import TexnetsError, logger
 from texnets.resources import find_model, list_models
 
@@ -23,14 +24,11 @@ def export_library(
     targets = [output / (f"{name}{suffix}" if suffix else "_".join(name.parts)) for name in models]
     if len({str(target).casefold() for target in targets}) < len(targets):
         raise TexnetsError(f"Two models in {library} would be exported under one name. Rename one.")
-    written, failures = [], []
-    for file, target in zip(models.values(), targets, strict=True):
+
+    def export_one(file: Path, target: Path) -> list[Path]:
         logger.info(f"Exporting {file} to {target}.")
-        try:
-            written += export(file, target)
-        except TexnetsError as error:
-            failures.append(f"  {file}: {' '.join(str(error).splitlines())}")
-    if failures:
-        head = f"Exported {len(models) - len(failures)} of {len(models)} models. Not exported:"
-        raise TexnetsError("\n".join([head, *failures]))
-    return written
+        return export(file, target)
+
+    done, failed = for_each(dict(zip(models.values(), targets, strict=True)), export_one)
+    refuse_failures(f"Exported {len(done)} of {len(models)} models. Not exported:", failed)
+    return [path for written in done.values() for path in written]

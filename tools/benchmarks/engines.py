@@ -39,11 +39,12 @@ def run() -> list[Row]:
             started = time.perf_counter()
             texnets.export_model(model, folder, "three", seed=0)
             seconds = time.perf_counter() - started
-            recipe = load_export(folder).recipe
+            tileset = load_export(folder).tileset
             sizes = [
-                t.width * t.height * (4 / 3 if t.mipmaps else 1) for t in recipe.textures().values()
+                t.width * t.height * (4 / 3 if t.mipmaps else 1)
+                for t in tileset.textures().values()
             ]
-            fetches = program.fetches(recipe)
+            fetches = program.fetches(tileset)
             plain = replace(_FRAME, maps={role: str(file) for role, file in files.items()})
             ours = replace(_FRAME, folder=str(folder))
             projected = replace(ours, scale=ours.scale / 2, knobs={"triplanar": True})

@@ -45,7 +45,7 @@ times = {
     "moving": best(flight, 1) / 32,
 }
 if quality == "baked":
-    from texnets.neural.runtime.session import open_session
+    from texnets.kernels.onnx_session import open_session
 
     times["baked"] = best(lambda: window(model, "baked", next(count), (201, 333)), 30)
     (graph,) = texnets.export_model(model, file + ".onnx", quality=quality)

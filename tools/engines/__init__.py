@@ -82,14 +82,16 @@ class Shot:
     placement: np.ndarray = field(default_factory=lambda: np.eye(4))
     """The object's matrix. The mesh is changed so that it stays where it is."""
     frames: int = 0
-    """three.js draws it this many more times, and times them."""
+    """three.js and Cycles draw it this many more times, and time them."""
+    gltf: str = ""
+    """Blender exports the scene to this file too."""
 
 
 class Picture(NamedTuple):
     pixels: np.ndarray
     """HxWx3, in 0..255."""
     seconds: float = 0
-    """Of the quickest timed frame."""
+    """Of the quickest timed frame, or of one sample in Cycles."""
 
 
 def render(engine: str, shots: Sequence[Shot], browser: Browser | None = None) -> list[Picture]:
@@ -198,7 +200,8 @@ def _in_blender(stage: Path, count: int) -> list[Picture]:
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode or re.search("Error:|out of SVM", done.stdout + done.stderr):
         raise RuntimeError(done.stdout[-300:] + done.stderr)
-    return [Picture(_pixels(stage / f"{index}.png")) for index in range(count)]
+    times = {int(file.stem): float(file.read_text()) for file in stage.glob("*.txt")}
+    return [Picture(_pixels(stage / f"{at}.png"), times.get(at, 0)) for at in range(count)]
 
 
 def _pixels(file: Path | io.BytesIO) -> np.ndarray:

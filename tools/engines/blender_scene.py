@@ -4,6 +4,7 @@ import json
 import math
 import os
 import sys
+import time
 from pathlib import Path
 
 import bpy
@@ -88,10 +89,10 @@ def standard(shot, stage):
 
 def show_colour(material):
     """Makes the surface give off its base colour, and reflect nothing."""
-    shader = next(node for node in material.node_tree.nodes if node.type == "BSDF_PRINCIPLED")
-    colour = shader.inputs["Base Color"].links[0].from_socket
-    material.node_tree.links.new(colour, shader.inputs["Emission Color"])
-    shader.inputs["Emission Strength"].default_value = 1
+    for shader in [node for node in material.node_tree.nodes if node.type == "BSDF_PRINCIPLED"]:
+        colour = shader.inputs["Base Color"].links[0].from_socket
+        material.node_tree.links.new(colour, shader.inputs["Emission Color"])
+        shader.inputs["Emission Strength"].default_value = 1
 
 
 def render(shot, stage, file):
@@ -117,6 +118,19 @@ def render(shot, stage, file):
     scene.render.resolution_x, scene.render.resolution_y = shot["size"]
     scene.render.filepath = str(file)
     bpy.ops.render.render(write_still=True)
+    if shot["frames"]:  # the difference leaves out the time that any render takes to start
+        once, more = (timed(samples) for samples in (1, 1 + shot["frames"]))
+        file.with_suffix(".txt").write_text(str((more - once) / shot["frames"]))
+    if shot["gltf"]:
+        bpy.ops.export_scene.gltf(filepath=shot["gltf"])
+
+
+def timed(samples):
+    bpy.context.scene.cycles.samples = samples
+    started = time.process_time()
+    bpy.ops.render.render()
+    bpy.context.scene.cycles.samples = 1
+    return time.process_time() - started
 
 
 def main(stage):
@@ -129,7 +143,7 @@ def main(stage):
     # One ray through each pixel's centre.
     scene.cycles.samples = scene.eevee.taa_render_samples = 1
     scene.cycles.filter_width = scene.render.filter_size = 0.01
-    scene.cycles.use_denoising = False
+    scene.cycles.use_denoising = scene.cycles.use_adaptive_sampling = False
     for index, shot in enumerate(json.loads((stage / "shots.json").read_text())):
         render(shot, stage, stage / f"{index}.png")
 

@@ -16,6 +16,14 @@ async function exported({ folder, knobs, mask }) {
   return (await loadMaterial({ ...knobs, mask: texture })).clone();
 }
 
+/** The file's own scene, which must be a square of `scale` metres. */
+async function fromGltf({ folder, scale }) {
+  const { GLTFLoader } = await import("./engine/examples/jsm/loaders/GLTFLoader.js");
+  const { scene } = await new GLTFLoader().loadAsync(folder);
+  scene.scale.setScalar(2 / scale);
+  return scene;
+}
+
 function ground({ mesh, placement }, material) {
   const attribute = (rows) => new THREE.Float32BufferAttribute(rows.flat(), rows[0].length);
   const geometry = new THREE.BufferGeometry()
@@ -59,9 +67,9 @@ const renderer = new THREE.WebGLRenderer();
 const gl = renderer.getContext();
 const pictures = [];
 for (const shot of await (await fetch("shots.json")).json()) {
-  const material = await (shot.folder ? exported(shot) : standard(shot));
   const scene = new THREE.Scene();
-  scene.add(ground(shot, material));
+  if (/\.(glb|gltf)$/.test(shot.folder)) scene.add(await fromGltf(shot));
+  else scene.add(ground(shot, await (shot.folder ? exported(shot) : standard(shot))));
   scene.add(new THREE.AmbientLight(0xffffff, Math.PI * (shot.sun ? 0.3 : 1)));
   if (shot.sun) {
     const sun = new THREE.DirectionalLight(0xffffff, Math.PI);

@@ -10,8 +10,11 @@ import numpy as np
 from tests.support import blobs
 from texnets.core.model import Model
 from texnets.core.noise import hash32
+from texnets.export.engines.writing import export
+from texnets.export.job import ExportJob
 from texnets.images import Layout, MapLayout
 from texnets.images.raster import from_float, to_float
+from texnets.patchmap.baked.source import BakedQuality
 from texnets.patchmap.runtime.drawing import Normals
 from texnets.patchmap.runtime.tone import Tone
 
@@ -46,6 +49,7 @@ class RandomPieces:
     wraps: bool = False
     normals: tuple = ()
     tone: Tone | None = None
+    gain_channels: tuple = ()
     kind = "map"
     is_of_format_2 = False
     recipe = SimpleNamespace(basis=(), terms=SimpleNamespace(cell=4))
@@ -53,6 +57,9 @@ class RandomPieces:
     @property
     def painter(self):
         return SimpleNamespace(flattened=lambda channel: to_float(self.atlas[..., channel]))
+
+    def qualities(self, model):
+        return [BakedQuality(model, self)]
 
     def pack(self):
         return {"never cached": uuid.uuid4().hex}, {}
@@ -110,20 +117,24 @@ def pieces_model(layout=None, size=(300, 70), tone=False, **options):
     return Model(photo, layout, photo=photo)
 
 
-def by_definition(model, recipe, tiles, window):
+def write_folder(model, folder, engine, seed):
+    return export(ExportJob(model, folder, engine, seed=seed))
+
+
+def by_definition(model, tileset, tiles, window):
     """Each pixel as the sum over its four nodes, given which tile lies where. Without the tone."""
     photo, (left, top, width, height) = model.photo, window
     cell, cells, atlas = photo.cell, photo.cells, to_float(photo.atlas)
     nodes, shifts = (
-        part.reshape(-1, *part.shape[4:]) for part in photo.corner_tiles(0, cells, recipe.colours)
+        part.reshape(-1, *part.shape[4:]) for part in photo.corner_tiles(0, cells, tileset.colours)
     )
-    left, top = np.add((left, top), recipe.offset(recipe.seed))
+    left, top = np.add((left, top), tileset.offset(tileset.seed))
     y, x = np.mgrid[top : top + height, left : left + width]
     (i, across), (j, down) = (np.divmod(2 * v + 1 - cell, 2 * cell) for v in (x, y))
     across, down = across / (2 * cell), down / (2 * cell)
     if photo.hard:
         across, down = across.round(), down.round()
-    total = 0
+    total, shift = 0, 0
     for dj, di in product(range(2), repeat=2):
         # Each node is looked up in its own tile, so a border is right only if the tiles agree.
         (row, v), (column, u) = np.divmod(j + dj, cells), np.divmod(i + di, cells)
@@ -139,9 +150,11 @@ def by_definition(model, recipe, tiles, window):
             lean = (values[..., first : first + 2] - mean) * to_rows
             values[..., first : first + 2] = (lean[..., None, :] @ turn)[..., 0, :] * to_rows + mean
         weight = (across if di else 1 - across) * (down if dj else 1 - down)
-        total += weight[..., None] * (values + shifts[node])
-    for at in recipe.layout.normal_starts:
-        if at not in recipe.derived and at + 2 in recipe.derived:
+        total += weight[..., None] * values
+        shift += weight[..., None] * shifts[node]
+    total += shift * np.where(np.isin(range(len(atlas.T)), photo.gain_channels), total, 1)
+    for at in tileset.layout.normal_starts:
+        if at not in tileset.derived and at + 2 in tileset.derived:
             lean = np.square(2 * total[..., at : at + 2].clip(0, 1) - 1).sum(-1)
             total[..., at + 2] = (1 + np.sqrt((1 - lean).clip(min=0))) / 2
     return model.layout.clip(total)

@@ -5,9 +5,9 @@ import json
 import pytest
 from PIL import Image
 
-from tests.export.engines.mock import pieces_model
+from tests.export.engines.mock import pieces_model, write_folder
 from texnets.errors import TexnetsError
-from texnets.export.engines.folder import load_export, write_folder
+from texnets.export.engines.folder import load_export
 
 
 def test_exemplars_that_no_texture_can_hold_are_refused(tmp_path):
@@ -26,7 +26,7 @@ def test_a_damaged_folder_is_named(tmp_path):
     with pytest.raises(TexnetsError, match=r"colour_map\.png is not the 8-bit 300x70 RGB image"):
         load_export(tmp_path)
     manifest = json.loads((tmp_path / "texnets.json").read_text())
-    for change, message in (({"cell": 0}, "damaged"), ({"version": 3}, "newer")):
+    for change, message in (({"cell": 0}, "damaged"), ({"version": 4}, "newer")):
         (tmp_path / "texnets.json").write_text(json.dumps(manifest | change))
         with pytest.raises(TexnetsError, match=message):
             load_export(tmp_path)

@@ -15,8 +15,8 @@ import pytest
 import yaml
 
 from tests.export.engines import scenes
-from tests.export.engines.mock import MATERIAL, pieces_model
-from texnets.export.engines.folder import load_export, write_folder
+from tests.export.engines.mock import MATERIAL, pieces_model, write_folder
+from texnets.export.engines.folder import load_export
 from texnets.export.engines.knobs import GROUPS
 from texnets.images import Layout, MapLayout
 
@@ -39,14 +39,15 @@ DRAW = """async ({ fragment, images, rowsUp, side }) => {
   gl.useProgram(program);
   for (let unit = 0; unit < gl.getProgramParameter(program, gl.ACTIVE_UNIFORMS); unit++) {
     const { name } = gl.getActiveUniform(program, unit);
-    const [, png, repeat] = images.find(([key]) => name.includes(key));
+    const [, png, repeat, srgb] = images.find(([key]) => name.includes(key));
     const file = atob(png);
     const bytes = Uint8Array.from(file, (letter) => letter.charCodeAt(0));
     const imageOrientation = rowsUp ? "flipY" : "from-image";
     const image = await createImageBitmap(new Blob([bytes]), { imageOrientation });
     gl.activeTexture(gl.TEXTURE0 + unit);
     gl.bindTexture(gl.TEXTURE_2D, gl.createTexture());
-    gl.texImage2D(gl.TEXTURE_2D, 0, gl.RGBA8, gl.RGBA, gl.UNSIGNED_BYTE, image);
+    const format = srgb ? gl.SRGB8_ALPHA8 : gl.RGBA8;
+    gl.texImage2D(gl.TEXTURE_2D, 0, format, gl.RGBA, gl.UNSIGNED_BYTE, image);
     gl.generateMipmap(gl.TEXTURE_2D);
     for (const axis of [gl.TEXTURE_WRAP_S, gl.TEXTURE_WRAP_T]) {
       gl.texParameteri(gl.TEXTURE_2D, axis, repeat ? gl.REPEAT : gl.CLAMP_TO_EDGE);
@@ -149,12 +150,13 @@ def drawn(compiled, need, page):
         spirv = compiled(text, defines=["PIXELSHADER=1"])
         command = ["spirv-cross", "--es", "--version", "300", spirv]
         if engine == "unity":
-            repeats = {p.stem: "wrapU: 0" in p.read_text() for p in folder.glob("textures/*.meta")}
+            metas = {p.stem: p.read_text() for p in folder.glob("textures/*.meta")}
+            flags = {k: ("wrapU: 0" in text, "sRGBTexture: 1" in text) for k, text in metas.items()}
         else:
             textures = json.loads((folder / "custom_node.json").read_text())["textures"].values()
-            repeats = {Path(entry["file"]).name: entry["repeat"] for entry in textures}
+            flags = {Path(t["file"]).name: (t["repeat"], t["srgb"]) for t in textures}
         images = [
-            (f"{folder.name}_{p.stem}", base64.b64encode(p.read_bytes()).decode(), repeats[p.name])
+            (f"{folder.name}_{p.stem}", base64.b64encode(p.read_bytes()).decode(), *flags[p.name])
             for p in folder.glob("textures/*.png")
         ]
         job = {"fragment": subprocess.check_output(command, text=True), "side": side}
@@ -224,6 +226,8 @@ def test_each_unity_pass_compiles(compiled, tmp_path, layout, hard):
     shader = (folder / "rock.shader").read_text()
     passes = re.findall(r"HLSLPROGRAM(.*?)ENDHLSL", shader, re.S)
     assert len(passes) == 5
+    lit = whole(folder, passes[0]).partition("float4 Lit(")[2].partition("\n}")[0]
+    assert "InitializeInputDataFog(float4(scene.positionWS" in lit  # fog for each fragment
     for text in passes:
         for stage, entry in re.findall(r"#pragma (vert|frag)\w+ (\w+)", text):
             compiled(STAND_INS + whole(folder, text), entry, stage)
@@ -264,8 +268,10 @@ def test_the_unity_material_finds_its_files_and_keeps_them_when_exported_again(t
         importer = first[file]["TextureImporter"]
         assert f"texnets_rock_{file}" == f"{key}.png"
         assert importer["mipmaps"]["enableMipMap"] == ("map" in file)
-        assert importer["mipmaps"]["sRGBTexture"] == importer["nPOTScale"] == 0
-        assert importer["platformSettings"][0]["textureCompression"] == 0
+        assert importer["mipmaps"]["sRGBTexture"] == file.startswith(("colour", "emission"))
+        assert importer["nPOTScale"] == 0
+        # The exemplar's height of 70 is no multiple of a block's.
+        assert importer["platformSettings"][0]["textureCompression"] == (file == "shifts.png")
     write_folder(pieces_model(MATERIAL), folder, "unity", 4)
     assert metas() == first
 
@@ -282,6 +288,8 @@ def test_the_unreal_script_empties_the_material_and_connects_what_the_code_uses(
     monkeypatch.setitem(sys.modules, "unreal", unreal)
     runpy.run_path(str(folder / "import_material.py"), run_name="__main__")
     assert nodes[-1] == 0
+    precision = call("float_precision_mode", unreal.MaterialFloatPrecisionMode.MFPM_FULL)
+    assert precision in unreal.load_asset().set_editor_property.call_args_list
 
     pins = {made.args[3] for made in editing.connect_material_expressions.call_args_list}
     words = re.findall(

@@ -8,9 +8,9 @@ import pytest
 from PIL import Image
 
 from tests.export.engines import scenes
-from tests.export.engines.mock import pieces_model
+from tests.export.engines.mock import pieces_model, write_folder
 from texnets.errors import TexnetsError
-from texnets.export.engines.folder import load_export, write_folder
+from texnets.export.engines.folder import load_export
 from texnets.export.engines.surface import surface
 from texnets.export.engines.writing import export
 from texnets.export.job import ExportJob
@@ -22,7 +22,7 @@ COLOUR = MapLayout("colour", "Color")
 
 def test_packed_maps_are_wired_and_others_are_handed_over(caplog, tmp_path):
     layout = Layout((COLOUR, MapLayout("data", "ORM"), MapLayout("data", "Cavity", 1)))
-    function = surface(bake(pieces_model(layout), 0).recipe, "rock", {}).function
+    function = surface(bake(pieces_model(layout), 0).tileset, "rock", {}).function
     values = {line.name: line.value for line in function.steps}
     assert [values[role] for role in ("occlusion", "roughness", "metalness")] == [
         f"channel_{at}" for at in (3, 4, 5)
@@ -80,9 +80,10 @@ def test_a_blend_samples_as_its_first_material(tmp_path, caplog):
     assert "the first alone" in caplog.text
 
 
-def test_two_usual_materials_take_seven_textures(tmp_path):
+def test_two_materials_share_their_tables_textures(tmp_path):
     scenes.export_blend(tmp_path / "both", "godot")
-    assert len(list(tmp_path.glob("both/textures/*.png"))) <= 7
+    tables = {path.stem for path in tmp_path.glob("both/textures/*.png") if "map" not in path.stem}
+    assert tables == {"lookup", "shifts"}
 
 
 def test_each_engine_has_its_own_limit_of_textures(tmp_path, caplog):

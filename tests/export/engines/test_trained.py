@@ -30,7 +30,7 @@ def test_every_engines_folder_draws_one_picture_for_one_seed(cli, tmp_path):
         assert cli("sample", engine, "-o", "a.png", "--size", "90x40", "--origin", "-7,9")[0] == 0
         pictures.append(np.asarray(Image.open("a.png")))
         assert (
-            len({path.name.split(".")[0] for path in (tmp_path / engine).glob("textures/*")}) == 2
+            len({path.name.split(".")[0] for path in (tmp_path / engine).glob("textures/*")}) == 3
         )
     assert [np.array_equal(picture, pictures[0]) for picture in pictures] == [True] * 5 + [False]
     twin = texnets.load_export("three").sample(90, 40, origin=(-7, 9))
@@ -41,11 +41,11 @@ def test_every_engines_folder_draws_one_picture_for_one_seed(cli, tmp_path):
 def test_the_borders_of_tiles_are_no_rougher_than_the_rest(kind):
     texnets.export_model(trained_map(kind), "out", "godot", seed=1)
     texture = texnets.load_export("out")
-    side = texture.recipe.cells * texture.recipe.cell
+    side = texture.tileset.cells * texture.tileset.cell
     picture = texture.sample(6 * side, 6 * side)
     for steps in (np.diff(picture, axis=0), np.diff(picture, axis=1).swapaxes(0, 1)):
         by_line = np.abs(steps).mean((1, 2))
-        border = (np.arange(len(by_line)) + 2) % side < texture.recipe.cell + 2
+        border = (np.arange(len(by_line)) + 2) % side < texture.tileset.cell + 2
         assert by_line[border].max() < 1.2 * by_line[~border].max()
 
 
@@ -84,7 +84,9 @@ def test_a_measured_photo_gives_a_material_of_its_true_size(cli, tmp_path):
     assert cli(*words, "4", "--crop", "96x96", "--resize", "50%")[0] == 0
     assert re.search(r"metres +4.0\npixels per metre +25.0\n", cli("info", "m.texnet")[1])
     texnets.export_model("m.texnet", "out", "godot", seed=0)
-    assert "float scale = 25.0;" in (tmp_path / "out/out.gdshader").read_text()
+    shader = (tmp_path / "out/out.gdshader").read_text()
+    assert "float scale = 25.0;" in shader and "uv_metres * uv" in shader
+    assert "triplanar = false" in shader  # test_material.py has a released model's
 
 
 def test_a_library_is_exported_past_a_broken_model(cli, tmp_path):

@@ -20,6 +20,7 @@ struct InputData {
     float3 positionWS, normalWS, viewDirectionWS, bakedGI, vertexLighting;
     float4 shadowCoord, shadowMask;
     float2 normalizedScreenSpaceUV;
+    float fogCoord;
 };
 struct SurfaceData {
     float3 albedo, normalTS, emission;
@@ -47,7 +48,7 @@ float4 TransformWorldToShadowCoord(float3 place) { return place.xyzz; }
 float3 GetWorldSpaceNormalizeViewDir(float3 place) { return place; }
 float2 GetNormalizedScreenSpaceUV(float4 screen) { return screen.xy; }
 float GetOddNegativeScale() { return 1.0; }
-float ComputeFogFactor(float depth) { return depth; }
+float InitializeInputDataFog(float4 place, float vertexFog) { return place.z; }
 float3 MixFog(float3 colour, float fog) { return colour; }
 float3 ApplyShadowBias(float3 place, float3 normal, float3 light) { return place; }
 float4x4 GetObjectToWorldMatrix() { return unity_ObjectToWorld; }

@@ -4,19 +4,15 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from importlib.resources import files
+from itertools import groupby
 from typing import NamedTuple
 
-from texnets.export.engines.functions import ZEROS, Call, Function, Sampler, renamed
+from texnets.export.engines.functions import TO_SRGB, ZEROS, Call, Function, Sampler, renamed
 from texnets.patchmap.baked.evaluate import parse
 from texnets.patchmap.baked.program import Line
-from texnets.patchmap.baked.recipe import BakedRecipe
-
-_TO_SRGB = [
-    Line("vec3", "curved", "1.055 * pow(max(colour, 0.0), vec3(1.0, 1.0, 1.0) / 2.4) - 0.055"),
-    Line("vec3", "encoded", "mix(12.92 * colour, curved, step(0.0031308, colour))"),
-]
+from texnets.patchmap.baked.tileset import Tileset
 
 
 class Dialect(NamedTuple):
@@ -26,6 +22,8 @@ class Dialect(NamedTuple):
     rows_up: bool = False
     """The engine turns an image over as it loads it, so that v = 0 is its bottom."""
     is_hlsl: bool = False
+    decodes_if: str = ""
+    """Opens a directive that holds where the engine decodes sRGB textures, if it may not."""
 
 
 GLSL = Dialect(
@@ -54,10 +52,10 @@ def uniform(texture: str) -> str:
     return f"texnets_{texture}"
 
 
-def statements(lines: Iterable[Line], dialect: Dialect, recipe: BakedRecipe) -> list[str]:
-    """Lines of the recipe's own program, which read each texture as its `uniform`."""
-    samplers = {key: Sampler(uniform(key), t.file, t) for key, t in recipe.textures().items()}
-    return [text for line in lines for text in _assignment(line, dialect, samplers)]
+def statements(lines: Iterable[Line], dialect: Dialect, tileset: Tileset) -> list[str]:
+    """Lines of the tileset's own program, which read each texture as its `uniform`."""
+    samplers = {key: Sampler(uniform(key), t.file, t) for key, t in tileset.textures().items()}
+    return _body(list(lines), dialect, samplers, _call)
 
 
 def definitions(
@@ -66,13 +64,9 @@ def definitions(
     """Each function after its result's type. `knobs` gives the engine's text for each knob."""
     parts = []
     for function in functions:
-        body, results = [], dict[str, str]()
-        for step in function.steps:
-            if isinstance(step, Line):
-                body += _assignment(step, dialect, function.samplers)
-            else:
-                body += _call(step, dialect)
-                results |= {name: f"{step.name}.{output}" for name, output in step.results.items()}
+        calls = (step for step in function.steps if isinstance(step, Call))
+        results = {name: f"{c.name}.{output}" for c in calls for name, output in c.results.items()}
+        body = _body(function.steps, dialect, function.samplers, _call)
         body = [renamed(line, {**(knobs or {}), **results}) for line in body]
         body += [f"{function.result} result;", *(f"result.{o} = {o};" for o in function.outputs)]
         fields = [f"{kind} {name};" for name, kind in function.outputs.items()]
@@ -87,30 +81,28 @@ def definitions(
 
 def inlined(function: Function, dialect: Dialect, knobs: Mapping[str, str]) -> list[str]:
     """The function's body with every call laid out in place, for where no function can stand."""
-    body = []
-    for step in function.steps:
-        if isinstance(step, Line):
-            body += _assignment(step, dialect, function.samplers)
-            continue
-        called = step.function
+
+    def in_place(call: Call, dialect: Dialect) -> list[str]:
+        called = call.function
         own = [*called.inputs, *(each.name for each in called.steps)]
-        names = {name: f"{step.name}_in_{name}" for name in own}
+        names = {name: f"{call.name}_in_{name}" for name in own}
         hidden = {knob: text for knob, text in knobs.items() if knob not in own}
         inner = [
             f"{kind} {names[name]} = {argument};"
-            for (name, kind), argument in zip(called.inputs.items(), step.arguments, strict=True)
+            for (name, kind), argument in zip(called.inputs.items(), call.arguments, strict=True)
         ]
         inner += [renamed(line, names) for line in inlined(called, dialect, hidden)]
-        for name, output in step.results.items():
-            body.append(f"{called.outputs[output]} {name} = {ZEROS[called.outputs[output]]};")
-            inner.append(f"{name} = {names[output]};")
-        body += _block(_condition(step, dialect), inner).splitlines()
+        inner += [f"{name} = {names[output]};" for name, output in call.results.items()]
+        kinds = {name: called.outputs[output] for name, output in call.results.items()}
+        return _guarded(call.when, kinds, inner, dialect)
+
+    body = _body(function.steps, dialect, function.samplers, in_place)
     return [renamed(line, {**knobs, **dialect.words}) for line in body]
 
 
 def to_srgb(dialect: Dialect) -> str:
     """For the renderers that light in sRGB."""
-    body = [*(f"{kind} {name} = {value};" for kind, name, value, _ in _TO_SRGB), "return encoded;"]
+    body = [f"return {TO_SRGB.format('colour')};"]
     return renamed(_block("vec3 texnets_to_srgb(vec3 colour)", body), dialect.words)
 
 
@@ -132,9 +124,41 @@ def _block(head: str, body: list[str]) -> str:
     return "\n".join([f"{head} {{".lstrip(), *(f"    {line}" for line in body), "}"])
 
 
-def _condition(call: Call, dialect: Dialect) -> str:
+def _body(
+    steps: Sequence[Line | Call],
+    dialect: Dialect,
+    samplers: Mapping[str, Sampler],
+    print_call: Callable[[Call, Dialect], list[str]],
+) -> list[str]:
+    """Each run of lines that have one `when` goes into a branch."""
+    body: list[str] = []
+    for when, run in groupby(steps, lambda step: isinstance(step, Line) and step.when):
+        if not when:
+            for step in run:
+                if isinstance(step, Line):
+                    body += _assignment(step, dialect, samplers)
+                else:
+                    body += print_call(step, dialect)
+            continue
+        lines = [step for step in run if isinstance(step, Line)]
+        outer = " ".join(s.value for s in steps if isinstance(s, Line) and s.when != when)
+        wanted = set(re.findall(r"\w+", outer))
+        kinds = {line.name: line.type for line in lines if line.name in wanted}
+        lines = [line._replace(type="") if line.name in kinds else line for line in lines]
+        texts = [text for line in lines for text in _assignment(line, dialect, samplers)]
+        body += _guarded(when, kinds, texts, dialect)
+    return body
+
+
+def _guarded(when: str, kinds: Mapping[str, str], inner: list[str], dialect: Dialect) -> list[str]:
+    """A branch that assigns these variables, which are otherwise 0."""
+    zeros = [f"{kind} {name} = {ZEROS[kind]};" for name, kind in kinds.items()]
+    return [*zeros, *_block(_condition(when, dialect), inner).splitlines()]
+
+
+def _condition(when: str, dialect: Dialect) -> str:
     # Without the attribute, HLSL's compiler may run both sides.
-    return call.when and f"{'[branch] ' * dialect.is_hlsl}if ({call.when} > 0.0)"
+    return when and f"{'[branch] ' * dialect.is_hlsl}if ({when} > 0.0)"
 
 
 def _call(call: Call, dialect: Dialect) -> list[str]:
@@ -144,23 +168,29 @@ def _call(call: Call, dialect: Dialect) -> list[str]:
         return [f"{function.result} {text}"]
     zeros = ", ".join(ZEROS[kind] for kind in function.outputs.values())
     nothing = f"({function.result})0" if dialect.is_hlsl else f"{function.result}({zeros})"
-    guarded = _block(_condition(call, dialect), [text])
+    guarded = _block(_condition(call.when, dialect), [text])
     return [f"{function.result} {call.name} = {nothing};", *guarded.splitlines()]
 
 
 def _assignment(line: Line, dialect: Dialect, samplers: Mapping[str, Sampler]) -> list[str]:
-    value = _read(line.value, samplers, dialect) or line.value
-    text = renamed(f"{line.type} {line.name} = {value};", dialect.words)
-    return [f"// {line.comment}", text] if line.comment else [text]
+    value, sampler = _read(line.value, samplers, dialect)
+    texts = [f"// {line.comment}"] * bool(line.comment)
+    texts.append(f"{line.type} {line.name} = {value};".lstrip())
+    if sampler and sampler.texture.srgb:  # the program works on the values of the files
+        encoding = f"{line.name}.xyz = {TO_SRGB.format(f'{line.name}.xyz')};"
+        texts += [dialect.decodes_if, encoding, "#endif"] if dialect.decodes_if else [encoding]
+    return [renamed(text, dialect.words) for text in texts]
 
 
-def _read(value: str, samplers: Mapping[str, Sampler], dialect: Dialect) -> str | None:
-    """The dialect's text for a value that reads a texture. A read is always a line of its own."""
+def _read(
+    value: str, samplers: Mapping[str, Sampler], dialect: Dialect
+) -> tuple[str, Sampler | None]:
+    """The dialect's text for a value, and the texture read. A read is always a line of its own."""
     match parse(value):
         case ast.Call(ast.Name(kind), [ast.Name(name), place, *steps]) if kind in dialect.reads:
             sampler, at = samplers[name], ast.unparse(place)
         case _:
-            return None
+            return value, None
     if sampler.top:
         at = f"({at}) + vec2(0.0, {sampler.top}.0)"
     texture = sampler.texture
@@ -170,4 +200,4 @@ def _read(value: str, samplers: Mapping[str, Sampler], dialect: Dialect) -> str 
         uv += " + vec2(0.0, 1.0)"
         at = f"floor({at}) * vec2(1.0, -1.0) + vec2(0.0, {texture.height - 1}.0)"
     dx, dy = [f"({ast.unparse(step)}) / {size}" for step in steps] or ("", "")
-    return dialect.reads[kind].format(name=sampler.name, at=at, uv=uv, dx=dx, dy=dy)
+    return dialect.reads[kind].format(name=sampler.name, at=at, uv=uv, dx=dx, dy=dy), sampler

@@ -13,31 +13,25 @@ import numpy as np
 
 from texnets import images
 from texnets.core import blocks
-from texnets.core.model import Model
 from texnets.core.sample_job import checked_window
 from texnets.errors import TexnetsError, notice
-from texnets.export.job import ExportJob
 from texnets.images.codecs.decode import decode
 from texnets.legacy.engine_folder import upgraded
 from texnets.patchmap.baked import drawing
-from texnets.patchmap.baked.recipe import Baked, BakedRecipe, Texture
+from texnets.patchmap.baked.tileset import Baked, Texture, Tileset
 
 MANIFEST = "texnets.json"
-VERSION = 2
+VERSION = 3
 _BLOCK = 256
-
-
-def write_folder(model: Model, folder: Path, engine: str, seed: int) -> list[Path]:
-    from texnets.export.engines.writing import export
-
-    return export(ExportJob(model, folder, engine, seed=seed))
 
 
 def png(pixels: np.ndarray) -> bytes:
     from PIL import Image
 
     file = io.BytesIO()
-    Image.fromarray(pixels).save(file, "PNG", compress_level=3)
+    Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels).save(
+        file, "PNG", compress_level=3
+    )
     return file.getvalue()
 
 
@@ -49,17 +43,19 @@ class EngineTexture:
     _baked: Baked
 
     @property
-    def recipe(self) -> BakedRecipe:
-        return self._baked.recipe
+    def tileset(self) -> Tileset:
+        return self._baked.tileset
+
+    recipe = tileset  # its name in earlier releases
 
     @property
     def layout(self) -> images.Layout:
-        return self.recipe.layout
+        return self.tileset.layout
 
     @property
     def seed(self) -> int:
         """The seed that it was exported with."""
-        return self.recipe.seed
+        return self.tileset.seed
 
     def sample(self, width: int, height: int, *, origin: tuple[int, int] = (0, 0)) -> np.ndarray:
         """One window, as `Model.sample` gives it: HxWxC float32."""
@@ -76,7 +72,7 @@ class EngineTexture:
     ) -> list[Path]:
         """Streams `sample` to an image file, or one for each map, and returns their paths."""
         window = checked_window(width, height, origin)
-        own = [self.folder / texture.file for texture in self.recipe.textures().values()]
+        own = list(self.folder.glob("textures/*.png"))
         images.check_output(Path(path), self.layout, width, height, own)
         strips = blocks.strips(drawing.reader(self._baked), window, self.layout.channels, _BLOCK)
         return images.write_strips(Path(path), strips, width, height, self.layout)
@@ -87,11 +83,14 @@ def load_export(folder: str | os.PathLike[str]) -> EngineTexture:
     folder = Path(folder)
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
-        if manifest["version"] == 1:
-            return EngineTexture(folder, upgraded(manifest, partial(_read, folder)))
-        if manifest["version"] != VERSION:
+        read = partial(_read, folder, is_shared="blend" in manifest)
+        if manifest["version"] in range(1, VERSION):
+            baked = upgraded(manifest, read)
+        elif manifest["version"] == VERSION:
+            tileset = Tileset.from_json(manifest)
+            baked = Baked(tileset, {name: read(t) for name, t in tileset.textures().items()})
+        else:
             raise TexnetsError(f"{folder} was exported by a newer texnets. Upgrade to open it.")
-        recipe = BakedRecipe.from_json(manifest)
     except OSError as error:
         raise TexnetsError(
             f"Cannot read {folder / MANIFEST}: {error.strerror}. Give a model, or a folder from "
@@ -101,11 +100,10 @@ def load_export(folder: str | os.PathLike[str]) -> EngineTexture:
         raise TexnetsError(f"{folder / MANIFEST} is damaged ({error}). Export it again.") from error
     if "blend" in manifest:
         notice(f"{folder} mixes two materials by its mesh. This is the first alone.")
-    found = {name: _read(folder, t, "blend" in manifest) for name, t in recipe.textures().items()}
-    return EngineTexture(folder, Baked(recipe, found))
+    return EngineTexture(folder, baked)
 
 
-def _read(folder: Path, texture: Texture, is_shared: bool = False) -> np.ndarray:
+def _read(folder: Path, texture: Texture, is_shared: bool) -> np.ndarray:
     pixels = decode(folder / texture.file).values
     if is_shared:  # the second material's part of the image lies beyond
         pixels = pixels[: texture.height, : texture.width]

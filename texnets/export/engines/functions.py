@@ -7,9 +7,18 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from texnets.patchmap.baked.program import Line
-from texnets.patchmap.baked.recipe import Texture
+from texnets.patchmap.baked.tileset import Texture
 
 ZEROS = {"float": "0.0", "vec3": "vec3(0.0, 0.0, 0.0)"}
+# Both take a vec3. They choose the curve or its linear toe with no comparison, which Blender lacks.
+TO_SRGB = (
+    "min(12.92 * {0}, "
+    "1.055 * pow(max({0}, 0.0031308), vec3(0.4166667, 0.4166667, 0.4166667)) - 0.055)"
+)
+FROM_SRGB = (
+    "min({0}, 0.04045) / 12.92"
+    " + max(pow(({0} + 0.055) / 1.055, vec3(2.4, 2.4, 2.4)) - 0.0031308, 0.0)"
+)
 
 
 class Sampler(NamedTuple):

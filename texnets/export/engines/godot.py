@@ -10,13 +10,15 @@ from texnets.export.engines.functions import Sampler, number
 from texnets.export.engines.knobs import Knob
 from texnets.export.engines.material import Material, World
 
+_GLSL = dialects.GLSL._replace(decodes_if="#ifdef TEXNETS_DECODES")
+
 
 def files(material: Material, folder: Path) -> dict[str, str]:
     name, samplers = material.name, material.samplers
     include = [
-        "// An endless texture, exported by texnets. Include it before your own uniforms.",
+        dialects.template("godot_include.txt").rstrip(),
         "\n".join(["group_uniforms textures;", *map(_sampler, samplers), "group_uniforms;"]),
-        dialects.definitions(material.surfaces, dialects.GLSL) + "\n",
+        dialects.definitions(material.surfaces, _GLSL) + "\n",
     ]
     knobs = {k.name: f"float({k.name})" for k in material.knobs if k.kind == "switch"}
     knobs["tint"] = "vec3(1.0)"  # it comes in the renderer's colour space, so it is applied last
@@ -25,8 +27,8 @@ def files(material: Material, folder: Path) -> dict[str, str]:
         material.features,
         name=name,
         knobs="\n".join(_uniforms(material)),
-        functions=dialects.definitions(material.functions(World()), dialects.GLSL, knobs),
-        to_srgb=dialects.to_srgb(dialects.GLSL),
+        functions=dialects.definitions(material.functions(World()), _GLSL, knobs),
+        to_srgb=dialects.to_srgb(_GLSL),
     )
     # Paths are relative, so that the folder works wherever it is put in a project.
     resource = [
@@ -39,8 +41,13 @@ def files(material: Material, folder: Path) -> dict[str, str]:
     texts = {f"{name}.tres": "\n".join(resource) + "\n", f"{name}.gdshader": shader}
     texts[f"{name}.gdshaderinc"] = "\n\n".join(include)
     for sampler in samplers:
-        mipmaps = str(sampler.texture.mipmaps).lower()
-        texts[f"{sampler.file}.import"] = dialects.template("godot.import", mipmaps=mipmaps)
+        texture = sampler.texture
+        texts[f"{sampler.file}.import"] = dialects.template(
+            "godot.import",
+            mode=0 if texture.compression == "none" else 2,  # lossless, or in video memory
+            high_quality=str(texture.compression == "high").lower(),
+            mipmaps=str(texture.mipmaps).lower(),
+        )
     return texts
 
 
@@ -67,4 +74,8 @@ def _sampler(sampler: Sampler) -> str:
     if texture.mipmaps:
         hint += "_mipmap_anisotropic" if texture.smooth else "_mipmap"
     repeat = "enable" if sampler.texture.repeat else "disable"
-    return f"uniform highp sampler2D {sampler.name} : {hint}, repeat_{repeat};"
+    text = f"uniform highp sampler2D {sampler.name} : {{}}{hint}, repeat_{repeat};"
+    if not texture.srgb:
+        return text.format("")
+    either = _GLSL.decodes_if, text.format("source_color, "), "#else", text.format(""), "#endif"
+    return "\n".join(either)

@@ -37,6 +37,7 @@ _UNIT = (0.0, 1.0)
 GROUPS = {
     "placement": [
         Knob("scale", 1024.0, None, "Pixels of the texture in a unit of UV; if triplanar, a metre"),
+        Knob("uv_metres", 1.0, None, "Metres in a unit of UV, to have true size there", "measured"),
         Knob("tiling", (1.0, 1.0), None, "Multiplies the scale along U and along V"),
         Knob("rotation", 0.0, (-180, 180), "Turns the texture anticlockwise, in degrees"),
         Knob("origin", (0.0, 0.0), None, "The pixel of the endless plane at the top left of UV"),

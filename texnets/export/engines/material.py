@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from texnets.export.engines.functions import ZEROS, Call, Function, Sampler, number
+from texnets.export.engines.functions import Call, Function, Sampler, number
 from texnets.export.engines.knobs import Knob
 from texnets.export.engines.layers import Layer, layered
 from texnets.export.engines.surface import PLAIN
@@ -38,7 +38,7 @@ class Material:
     """For files and assets."""
     layers: Sequence[Layer]
     features: frozenset[str]
-    """Those of any layer's surface, and "blend"."""
+    """Those of any layer's surface, "blend", and "measured" if its size is known."""
     groups: Mapping[str, list[Knob]]
 
     @property
@@ -68,7 +68,7 @@ class Material:
         steps: list[Line | Call] = [*_frame(world)]
         if share == "share":
             steps += _share(world)
-        steps += _projections(one, share)
+        steps += _projections(one, share, "uv_metres * " * ("measured" in self.features))
 
         values = PLAIN | {
             name: " + ".join(f"on_{face} * {face}_{name}" for face in _FACES) for name in varying
@@ -113,18 +113,6 @@ _FACES = {
 }
 
 
-def when_level(function: Function) -> Function:
-    """The material's function where only the top projection weighs. `sides` is 0 there."""
-    steps: list[Line | Call] = [Line("float", "sides", "on_flank + on_front")]
-    for step in function.steps:
-        if isinstance(step, Call) and step.name != "top":
-            kinds = {name: step.function.outputs[key] for name, key in step.results.items()}
-            steps += [Line(kind, name, ZEROS[kind]) for name, kind in kinds.items()]
-        else:
-            steps.append(step)
-    return function._replace(steps=steps, outputs={**function.outputs, "sides": "float"})
-
-
 def _frame(world: World) -> Iterator[Line]:
     """Assigns the axes of the projections. An object's scale is left out, to keep true size."""
     for axis, fixed in (("x", "1.0, 0.0, 0.0"), ("y", "0.0, 1.0, 0.0")):
@@ -159,7 +147,7 @@ def _share(world: World) -> Iterator[Line]:
     yield Line("float", "share", f"clamp({largest}, 0.0, 1.0)")
 
 
-def _projections(one: Function, share: str) -> Iterator[Line | Call]:
+def _projections(one: Function, share: str, uv_factor: str) -> Iterator[Line | Call]:
     """Assigns each face's weight `on_FACE`, and calls `one` for those that weigh anything."""
     yield Line("vec3", "size", "abs(towards)")
     yield Line("vec3", "side", "sign(towards)")
@@ -174,7 +162,7 @@ def _projections(one: Function, share: str) -> Iterator[Line | Call]:
         if name == "top":  # it draws by the UVs too, and level ground shows the plane unshifted
             weight, shift = f"(1.0 - triplanar) + {weight}", f"triplanar * ({shift} - 8500.0)"
             places = [
-                f"(1.0 - triplanar) * {uv} + triplanar * {place}"
+                f"(1.0 - triplanar) * {uv_factor}{uv} + triplanar * {place}"
                 for uv, place in zip(("uv", "uv_dx", "uv_dy"), places, strict=True)
             ]
         yield Line("float", f"on_{name}", weight)

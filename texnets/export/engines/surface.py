@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from texnets.export.engines.functions import Call, Function, Sampler
+from texnets.export.engines.functions import FROM_SRGB, Call, Function, Sampler
 from texnets.export.engines.knobs import RELIEF
 from texnets.images import Layout
 from texnets.patchmap.baked.program import Line, needed, sampling
-from texnets.patchmap.baked.recipe import BakedRecipe
+from texnets.patchmap.baked.tileset import Tileset
 
 PLAIN = {
     "colour": "vec3(0.8, 0.8, 0.8)",
@@ -39,14 +39,14 @@ class Surface(NamedTuple):
     """The maps that have such channels."""
 
 
-def surface(recipe: BakedRecipe, name: str, samplers: Mapping[str, Sampler]) -> Surface:
-    layout = recipe.layout
+def surface(tileset: Tileset, name: str, samplers: Mapping[str, Sampler]) -> Surface:
+    layout = tileset.layout
     wiring, values = _wire(layout)
-    features = {*values, "hard" if recipe.hard else "soft"}
+    features = {*values, "hard" if tileset.hard else "soft"}
     outputs = {key: "vec3" if plain.startswith("vec3") else "float" for key, plain in PLAIN.items()}
     wiring += [Line(kind, key, values.get(key, PLAIN[key])) for key, kind in outputs.items()]
-    lines = sampling(recipe) + wiring
-    if recipe.varies:
+    lines = sampling(tileset) + wiring
+    if tileset.varies:
         features.add("tone")
     if "height" in values and "normal" not in values:  # a normal map holds the slopes already
         features.add("bump")
@@ -99,10 +99,10 @@ def _wire(layout: Layout) -> tuple[list[Line], dict[str, str]]:
         channels = [f"channel_{at + step}" for step in range(3 if entry.colours >= 3 else 1)]
         value = channels[0]
         if content in ("colour", "emission"):
-            if entry.is_srgb:
-                lines += [Line("float", f"linear_{name}", _decoded(name)) for name in channels]
-                channels = [f"linear_{name}" for name in channels]
             value = f"vec3({', '.join((3 * channels)[:3])})"
+            if entry.is_srgb:  # after the blend, which `photo` also does on the file's values
+                lines.append(Line("vec3", f"encoded_{content}", value))
+                value = FROM_SRGB.format(f"encoded_{content}")
         elif content == "normal":
             if entry.role != "normal":
                 continue  # it has only two channels
@@ -115,8 +115,3 @@ def _wire(layout: Layout) -> tuple[list[Line], dict[str, str]]:
             value = f"1.0 - {value}"
         values.setdefault({"opacity": "alpha", "gloss": "roughness"}.get(content, content), value)
     return lines, values
-
-
-def _decoded(name: str) -> str:
-    """sRGB to linear. It comes after the blend, which `photo` also does on the file's values."""
-    return f"mix({name} / 12.92, pow(({name} + 0.055) / 1.055, 2.4), step(0.04045, {name}))"

@@ -16,7 +16,8 @@ def files(material: Material, folder: Path) -> dict[str, str]:
     entries = (
         f'  {s.name}: {{ url: new URL("./{s.file}", import.meta.url), '
         f"smooth: {json.dumps(s.texture.smooth)}, mipmaps: {json.dumps(s.texture.mipmaps)}, "
-        f"repeat: {json.dumps(s.texture.repeat)} }},"
+        f"repeat: {json.dumps(s.texture.repeat)}, srgb: {json.dumps(s.texture.srgb)}, "
+        f'compression: "{s.texture.compression}" }},'
         for s in material.samplers
     )
     include = dialects.template(

@@ -11,9 +11,11 @@ from texnets.export.engines import dialects
 from texnets.export.engines.functions import Sampler, number
 from texnets.export.engines.knobs import Knob
 from texnets.export.engines.material import Material, World
-from texnets.patchmap.baked.recipe import MAX_SIDE
+from texnets.patchmap.baked.tileset import MAX_SIDE
 
-_HLSL = dialects.hlsl("sampler{name}", rows_up=True)
+_HLSL = dialects.hlsl("sampler{name}", rows_up=True)._replace(
+    decodes_if="#ifndef UNITY_COLORSPACE_GAMMA"
+)
 # The local identifiers that Unity gives to the main object of each kind of asset.
 _SHADER, _TEXTURE, _MATERIAL = 4800000, 2800000, 2100000
 
@@ -107,4 +109,6 @@ def _texture_importer(sampler: Sampler) -> str:
         wrap=int(not sampler.texture.repeat),  # repeat or clamp
         alpha=int(texture.components == 4),
         side=MAX_SIDE,
+        srgb=int(texture.srgb),
+        compression=("none", "low", "high").index(texture.compression),
     )

@@ -38,11 +38,7 @@ def files(material: Material, folder: Path) -> dict[str, str]:
         "features": sorted(material.features),
         "parameters": knobs,
         "outputs": {f"out_{key}": 3 if kind == "vec3" else 1 for key, kind in outputs.items()},
-        "textures": {
-            s.name: {"file": s.file, "smooth": s.texture.smooth, "mipmaps": s.texture.mipmaps}
-            | {"repeat": s.texture.repeat}
-            for s in material.samplers
-        },
+        "textures": {s.name: s.texture._asdict() | {"file": s.file} for s in material.samplers},
     }
     include = dialects.definitions(map(_with_textures, material.surfaces), _HLSL)
     return {

@@ -17,21 +17,21 @@ import numpy as np
 from texnets.core.model import Model
 from texnets.core.window import Window
 from texnets.errors import TexnetsError, notice
-from texnets.export.engines import dialects
+from texnets.export.engines import costs, dialects
 from texnets.export.engines.folder import MANIFEST, VERSION, png
 from texnets.export.engines.functions import Sampler
 from texnets.export.engines.knobs import knobs_of
 from texnets.export.engines.layers import Layer, height_statistics
 from texnets.export.engines.material import Material
 from texnets.export.engines.surface import surface
-from texnets.export.job import ExportJob
-from texnets.folders import plain_name, write_files
-from texnets.patchmap.baked import drawing, program
+from texnets.export.job import ExportJob, pixels_per_metre
+from texnets.folders import plain_name
+from texnets.patchmap.baked import drawing
 from texnets.patchmap.baked.bake import bake
-from texnets.patchmap.baked.recipe import Baked
+from texnets.patchmap.baked.tileset import Baked
 
 _PREVIEW = Window(0, 0, 384, 384)
-_SHARED = "lookup"
+_SHARED = ("lookup", "shifts")
 
 
 class _Limit(NamedTuple):
@@ -58,39 +58,47 @@ def export(job: ExportJob) -> list[Path]:
         raise TexnetsError(
             "The model to blend in holds no indirection map. Train one with --method ot-map."
         )
-    baked = [bake(model, (job.seed + at) % 2**32, job.variation) for at, model in enumerate(models)]
+    baked = [
+        bake(model, (job.seed + at) % 2**32, job.variation, job.budget)
+        for at, model in enumerate(models)
+    ]
     drawn = [drawing.reader(each)(_PREVIEW) for each in baked]
-    name, identifier = _names(job.output)
-    samplers, images = _samplers(baked, identifier)
+    name, identifier = names_of(job.output)
+    samplers, images = _samplers(baked, identifier, job.budget)
     layers, densities = [], _densities(models)
-    for at, ((recipe, _), pixels) in enumerate(zip(baked, drawn, strict=True)):
-        wired = surface(recipe, identifier + "_blend" * at, samplers[at])
+    for at, ((tileset, _), pixels) in enumerate(zip(baked, drawn, strict=True)):
+        wired = surface(tileset, identifier + "_blend" * at, samplers[at])
         ratio = densities[at] / densities[0] if densities else 1.0
-        layers.append(Layer(wired, *height_statistics(pixels, recipe.layout), ratio))
+        layers.append(Layer(wired, *height_statistics(pixels, tileset.layout), ratio))
     features = {feature for layer in layers for feature in layer.surface.features}
     features |= set() if job.blend is None else {"blend"}
-    defaults = {"scale": baked[0].recipe.default_scale, "variation": job.variation}
-    if density := _density(job.model):  # UVs have no size, so only a projection can keep it
-        defaults |= {"scale": density, "triplanar": True}
+    defaults = {"scale": baked[0].tileset.default_scale, "variation": job.variation}
+    if density := pixels_per_metre(job.model):
+        # Releases before `metres_on_uvs` was recorded had true size only by projection.
+        defaults |= {"scale": density, "triplanar": not job.model.record.get("metres_on_uvs")}
+        features.add("measured")
     material = Material(name, layers, frozenset(features), knobs_of(features, defaults))
     _check(material, job.format, models)
 
     texts = pkgutil.resolve_name(f"{__package__}.{job.format}:files")(material, job.output)
     texts[f"README-{job.format}.txt"] = _instructions(material, job.format)
-    recipe = baked[0].recipe
-    manifest: dict[str, object] = {"version": VERSION, "fetches": program.fetches(recipe)}
-    manifest |= {"textures": [texture._asdict() for texture in recipe.textures().values()]}
-    manifest |= {} if job.blend is None else {"blend": baked[1].recipe.to_json()}
-    texts[MANIFEST] = json.dumps(manifest | recipe.to_json(), indent=1) + "\n"
+    tileset = baked[0].tileset
+    textures = [sampler.texture for sampler in material.samplers]
+    manifest: dict[str, object] = {"version": VERSION, "fetches": costs.mean_fetches(baked[0])}
+    manifest |= {"video_bytes": costs.video_bytes(textures)}
+    manifest |= {"textures": [s.texture._asdict() | {"file": s.file} for s in material.samplers]}
+    manifest |= {} if job.blend is None else {"blend": baked[1].tileset.to_json()}
+    texts[MANIFEST] = json.dumps(manifest | tileset.to_json(), indent=1) + "\n"
     previews = [model.layout.preview(pixels) for model, pixels in zip(models, drawn, strict=True)]
     images["preview.png"] = np.rint(255 * np.hstack(previews)).astype(np.uint8)
     contents = {file: text.encode() for file, text in texts.items()}
     contents |= {file: png(pixels) for file, pixels in images.items()}
-    inputs = [model.origin_file for model in models]
-    return write_files(job.output, contents, job.format, force=job.force, inputs=inputs)
+    written = job.write_folder(contents)
+    costs.report(baked, textures, job.format)
+    return written
 
 
-def _names(folder: Path) -> tuple[str, str]:
+def names_of(folder: Path) -> tuple[str, str]:
     """For files, and for code. Engines want ASCII, so a hash stands for any other letters."""
     given, name = unicodedata.normalize("NFC", folder.resolve().name), plain_name(folder)
     distinct = name
@@ -106,35 +114,30 @@ def _names(folder: Path) -> tuple[str, str]:
 
 
 def _samplers(
-    baked: Sequence[Baked], identifier: str
+    baked: Sequence[Baked], identifier: str, budget: str
 ) -> tuple[list[dict[str, Sampler]], dict[str, np.ndarray]]:
-    """Each layer's samplers, and each file's pixels. Two layers share one lookup texture."""
+    """Each layer's samplers, and each file's pixels. Two layers share their tables' textures."""
     samplers: list[dict[str, Sampler]] = []
     images = {}
-    for prefix, (recipe, pixels) in zip(("", "blend_"), baked, strict=False):
+    for prefix, (tileset, pixels) in zip(("", "blend_"), baked, strict=False):
         samplers.append({})
-        for key, texture in recipe.textures().items():
+        for key, texture in costs.imported(tileset, budget).items():
             file = texture._replace(name=prefix + key).file
             name = dialects.uniform(f"{identifier}_{prefix}{key}")
             samplers[-1][key], images[file] = Sampler(name, file, texture), pixels[key]
-    if len(baked) == 2:
-        first, second = (own[_SHARED] for own in samplers)
+    for key in (key for key in _SHARED if sum(key in own for own in samplers) == 2):
+        first, second = (own[key] for own in samplers)
         parts = images[first.file], images.pop(second.file)
         width = max(part.shape[1] for part in parts)
         padded = [np.pad(part, ((0, 0), (0, width - part.shape[1]), (0, 0))) for part in parts]
         images[first.file] = both = np.vstack(padded)
         first = first._replace(texture=first.texture._replace(width=width, height=len(both)))
-        samplers[0][_SHARED], samplers[1][_SHARED] = first, first._replace(top=len(parts[0]))
+        samplers[0][key], samplers[1][key] = first, first._replace(top=len(parts[0]))
     return samplers, images
 
 
-def _density(model: Model) -> float | None:
-    value = model.record.get("pixels_per_metre")
-    return float(value) if isinstance(value, int | float) and 0 < value < math.inf else None
-
-
 def _densities(models: Sequence[Model]) -> list[float] | None:
-    known = [density for density in map(_density, models) if density]
+    known = [density for density in map(pixels_per_metre, models) if density]
     if known and len(known) < len(models):
         notice("Only one of the two models was trained with --metres. Set layer_scale by eye.")
     return known if len(known) == len(models) else None

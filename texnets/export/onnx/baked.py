@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
+from texnets.kernels.onnx_wire import IR_VERSION, OPSET
 from texnets.neural.runtime.onnx_graph import OUTPUT
-from texnets.neural.runtime.onnx_wire import IR_VERSION, OPSET
 from texnets.patchmap.baked import arrays
-from texnets.patchmap.baked.recipe import Baked, BakedRecipe
+from texnets.patchmap.baked.tileset import Baked, Tileset
 
 MAX_SIDE = 4096
 """The graph makes a window all at once, at some hundred bytes a pixel."""
@@ -69,10 +69,10 @@ class _Graph:
 
 def build(baked: Baked, size: tuple[int, int] | None, metadata: Mapping[str, str]) -> bytes:
     """With a `size`, every shape is fixed and there is no input of that name."""
-    graph, recipe = _Graph(), baked.recipe
-    node, cell = graph.node, recipe.cell
-    inset = 0 if recipe.hard else cell // 2
-    corner = node("Mod", node("Sub", "origin", inset), recipe.period)
+    graph, tileset = _Graph(), baked.tileset
+    node, cell = graph.node, tileset.cell
+    inset = 0 if tileset.hard else cell // 2
+    corner = node("Mod", node("Sub", "origin", inset), tileset.period)
     first, margin = node("Div", corner, cell), node("Mod", corner, cell)
     lengths = size or _checked_size(graph)
     nodes = []
@@ -84,11 +84,11 @@ def build(baked: Baked, size: tuple[int, int] | None, metadata: Mapping[str, str
             count = node("Div", node("Add", _part(graph, lengths, axis), 3 * cell - 2), cell)
             steps = node("Slice", steps, (0,), count, (3 - axis,))
         nodes.append(node("Add", steps, _float(graph, _part(graph, first, axis))))
-    start = _float(graph, _start(graph, recipe))
+    start = _float(graph, _start(graph, tileset))
     starts = _part(graph, start, 0), _part(graph, start, 1)
-    squares = arrays.Squares(tuple(nodes), starts, (float(recipe.grid),) * 2, recipe.variation)
+    squares = arrays.Squares(tuple(nodes), starts, (float(tileset.grid),) * 2, tileset.variation)
     planes = node("Concat", *arrays.draw(graph, baked, squares), axis=0)
-    depth = recipe.layout.channels * cell**2
+    depth = tileset.layout.channels * cell**2
     picture = node("Reshape", planes, (1, depth, 0, 0))
     picture = node("DepthToSpace", picture, blocksize=cell, mode="CRD") if cell > 1 else picture
     if size:  # a Slice whose bounds are computed would leave the shapes unknown
@@ -125,15 +125,15 @@ def _checked_size(graph: _Graph) -> str:
     return graph.node("Gather", sides, index, name=f"The width and height must be in 1..{MAX_SIDE}")
 
 
-def _start(graph: _Graph, recipe: BakedRecipe) -> str:
-    """`Recipe.offset`, in cells. A seed with the same low 32 bits, as an int32 has, is the same."""
+def _start(graph: _Graph, tileset: Tileset) -> str:
+    """`Tileset.offset`, in cells. Only a seed's low 32 bits count, as an int32 has them."""
     rest, total = "seed", ""
-    for x, y in recipe.seed_steps:
+    for x, y in tileset.seed_steps:
         digit = graph.node("Mod", rest, 256)
         rest = graph.node("Div", graph.node("Sub", rest, digit), 256)
-        step = graph.node("Mul", digit, (x // recipe.cell, y // recipe.cell))
+        step = graph.node("Mul", digit, (x // tileset.cell, y // tileset.cell))
         total = graph.node("Add", total, step) if total else step
-    return graph.node("Mod", total, recipe.grid * recipe.cells)
+    return graph.node("Mod", total, tileset.grid * tileset.cells)
 
 
 def _part(graph: _Graph, pair: object, axis: int) -> str:

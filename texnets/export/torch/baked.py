@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from texnets.export.torch.aligned import Aligned
 from texnets.patchmap.baked import arrays
-from texnets.patchmap.baked.recipe import Baked
+from texnets.patchmap.baked.tileset import Baked
 
 _BLOCK = 512
 _FUNCTIONS: dict[str, Callable[..., Any]] = arrays.FUNCTIONS | {
@@ -56,11 +56,11 @@ class BakedTiles(Aligned):
     variation: Tensor
 
     def __init__(self, baked: Baked) -> None:
-        recipe = baked.recipe
-        super().__init__(recipe.cell, _BLOCK, 0 if recipe.hard else recipe.cell // 2)
-        self.cells, self.grid = recipe.cells, recipe.grid
-        self.register_buffer("seed_steps", torch.tensor(recipe.seed_steps) // recipe.cell)
-        self.register_buffer("variation", torch.tensor([recipe.variation]))
+        tileset = baked.tileset
+        super().__init__(tileset.cell, _BLOCK, 0 if tileset.hard else tileset.cell // 2)
+        self.cells, self.grid = tileset.cells, tileset.grid
+        self.register_buffer("seed_steps", torch.tensor(tileset.seed_steps) // tileset.cell)
+        self.register_buffer("variation", torch.tensor([tileset.variation]))
         self.program = torch.fx.symbolic_trace(_Program(baked))
         self.program.graph.eliminate_dead_code()
         self.program.recompile()
@@ -68,6 +68,8 @@ class BakedTiles(Aligned):
     def aligned(
         self, seed: Tensor, corner: Tensor, across: int, down: int, period: Tensor
     ) -> Tensor:
+        if self.variation.element_size() < 4:
+            raise ValueError("Quality baked needs float32, since its floats hold packed bytes.")
         digits = (seed >> torch.arange(0, 32, 8, device=seed.device)) & 255
         start = (digits[:, None] * self.seed_steps).sum(0) % (self.grid * self.cells)
         laps = torch.where(period > 0, period // (self.stride * self.cells), self.grid)

@@ -13,7 +13,7 @@ from texnets.export.engines import dialects
 from texnets.export.engines.folder import png
 from texnets.export.glsl import plan
 from texnets.patchmap.baked.program import sampling
-from texnets.patchmap.baked.recipe import Baked, BakedRecipe
+from texnets.patchmap.baked.tileset import Baked, Tileset
 
 Json = dict[str, Any]
 
@@ -58,7 +58,7 @@ def _fast(model: Model) -> Json:
 
 
 def _photo(baked: Baked, outputs: list[Json]) -> Json:
-    recipe = replace(baked.recipe, start=(0, 0))  # the page adds the seed's offset
+    tileset = replace(baked.tileset, start=(0, 0))  # the page adds the seed's offset
     textures = {
         dialects.uniform(name): {
             "png": base64.b64encode(png(baked.images[name])).decode(),
@@ -66,24 +66,24 @@ def _photo(baked: Baked, outputs: list[Json]) -> Json:
             "mipmaps": texture.mipmaps,
             "repeat": texture.repeat,
         }
-        for name, texture in recipe.textures().items()
+        for name, texture in tileset.textures().items()
     }
-    plane = {"seed": recipe.seed, "period": recipe.period, "seedSteps": recipe.seed_steps}
-    program = _program(recipe, outputs)
-    return plane | {"variation": recipe.variation, "textures": textures, "program": program}
+    plane = {"seed": tileset.seed, "period": tileset.period, "seedSteps": tileset.seed_steps}
+    program = _program(tileset, outputs)
+    return plane | {"variation": tileset.variation, "textures": textures, "program": program}
 
 
-def _program(recipe: BakedRecipe, outputs: list[Json]) -> str:
+def _program(tileset: Tileset, outputs: list[Json]) -> str:
     """GLSL in which `bakedAt` fills `baked` with each output, at a place from `u_corner`."""
     lines = [
         "uniform vec2 u_corner;",
         "uniform float u_variation;",
-        *(f"uniform sampler2D {dialects.uniform(name)};" for name in recipe.textures()),
+        *(f"uniform sampler2D {dialects.uniform(name)};" for name in tileset.textures()),
         f"vec4 baked[{len(outputs)}];",
         "void bakedAt(vec2 fromCorner, vec2 dx, vec2 dy) {",
         "vec2 p = u_corner + fromCorner;",
         "float variation = u_variation;",
-        *dialects.statements(sampling(recipe), dialects.GLSL, recipe),
+        *dialects.statements(sampling(tileset), dialects.GLSL, tileset),
     ]
     for layer, output in enumerate(outputs):
         channels = ", ".join("1.0" if at is None else f"channel_{at}" for at in output["rgba"])

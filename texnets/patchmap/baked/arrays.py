@@ -17,7 +17,7 @@ import numpy as np
 from texnets.patchmap.baked import program
 from texnets.patchmap.baked.evaluate import Evaluation
 from texnets.patchmap.baked.program import Line
-from texnets.patchmap.baked.recipe import Baked, BakedRecipe
+from texnets.patchmap.baked.tileset import Baked, Tileset
 
 Components = tuple[Any, ...]
 """For each component of a vector, a Python float or a value of the backend."""
@@ -60,9 +60,9 @@ class Squares(NamedTuple):
     nodes: Components
     """The nodes around the squares, shaped [1, 1, 1, W + 1] and [1, 1, H + 1, 1]."""
     start: Components
-    """As `Recipe.start`."""
+    """As `Tileset.start`."""
     laps: Components
-    """The tiles after which the arrangement wraps; the recipe's `grid` for the endless plane."""
+    """The tiles after which the arrangement wraps; the tileset's `grid` for the endless plane."""
     variation: Any
 
 
@@ -73,7 +73,7 @@ class ArrayMachine:
         self._backend, self._baked = backend, baked
         self._tables: dict[str, list[Any]] = {}
         self._made: dict[object, tuple[Any, object]] = {}
-        self._pad = 2 * baked.recipe.cell  # as far as a tap reaches beyond the atlas
+        self._pad = 2 * baked.tileset.cell  # as far as a tap reaches beyond the atlas
 
     def number(self, value: float) -> Components:
         return (value,)
@@ -93,6 +93,8 @@ class ArrayMachine:
     def apply(self, function: str, *values: Any) -> Any:
         if function == "clamp":
             return self.apply("min", self.apply("max", *values[:2]), values[2])
+        if function == "fract":
+            return self.apply("subtract", *values, self.apply("floor", *values))
         if function == "mix":
             start, end, share = values
             gain = self.apply("multiply", self.apply("subtract", end, start), share)
@@ -100,8 +102,12 @@ class ArrayMachine:
         if all(isinstance(value, float) for value in values):
             return float(FUNCTIONS[function](*values))
         neutral = {"add": 0, "subtract": 0, "multiply": 1, "divide": 1}.get(function)
+        if function in ("add", "multiply") and isinstance(values[0], float):
+            values = values[::-1]
         if isinstance(values[-1], float) and values[-1] == neutral:
             return values[0]
+        if isinstance(values[-1], float) and (function, values[-1]) == ("multiply", 0):
+            return 0.0
         key = function, *(repr(v) if isinstance(v, int | float) else id(v) for v in values)
         if key not in self._made:  # the values are kept too, or their ids could be used again
             self._made[key] = self._backend.apply(function, *values), values
@@ -126,9 +132,9 @@ class ArrayMachine:
         """Three bytes share a float, which holds them exactly, since a gather is the slow step."""
         image, pad = self._baked.images[texture], self._pad
         if texture not in self._tables:
-            mode: Any = "wrap" if self._baked.recipe.wraps else "edge"
+            mode: Any = "wrap" if self._baked.tileset.wraps else "edge"
             planes = [image[..., :3] @ np.array([65536, 256, 1], "f4"), *image.T[3:].swapaxes(1, 2)]
-            margins = (0, 2 * pad) if texture == "lookup" else pad
+            margins = (0, 2 * pad) if texture in ("lookup", "shifts") else pad
             flat = (np.pad(plane, margins, mode).astype(np.float32).ravel() for plane in planes)
             self._tables[texture] = list(map(self._backend.constant, flat))
         x, y = self.call("whole", [place])
@@ -143,41 +149,44 @@ class ArrayMachine:
 
 def draw(backend: Backend, baked: Baked, squares: Squares) -> list[Any]:
     """Each channel as [cell, cell, H, W], with normals of unit length."""
-    recipe, machine = baked.recipe, ArrayMachine(backend, baked)
-    lines = [*program.sampling(recipe), *_wrapping(recipe), *_unit_normals(recipe)]
+    tileset, machine = baked.tileset, ArrayMachine(backend, baked)
+    lines = [*program.sampling(tileset), *_wrapping(tileset), *_unit_normals(tileset)]
     inputs: dict[str, Components] = {"start": squares.start, "laps": squares.laps}
     inputs |= {"variation": (squares.variation,), "dx": (0.0, 0.0), "dy": (0.0, 0.0)}
 
     def values(known: Mapping[str, Components]) -> Evaluation[Components]:
         return Evaluation(lines, machine, inputs | dict(known))
 
-    steps = np.arange(recipe.cell, dtype=np.float32) + 0.5
+    steps = np.arange(tileset.cell, dtype=np.float32) + 0.5
     within = tuple(backend.constant(steps.reshape(s)) for s in ((1, -1, 1, 1), (-1, 1, 1, 1)))
     first = (backend.apply("cut", squares.nodes[k], 3 - k, 0, -1) for k in range(2))
     known = {"square": tuple(first), "within": within}
-    if not recipe.hard:  # shifts are bilinear, so they too need working out only at the nodes
+    if not tileset.hard:  # shifts are bilinear, so they too need working out only at the nodes
         at_nodes = values({"square": squares.nodes, "within": (0.0, 0.0)})
-        shares = machine.call("divide", [within, (float(recipe.cell),)])
-        for channel in set(range(recipe.layout.channels)) - set(recipe.derived):
-            (shift,) = at_nodes[f"shift_{channel}"]
+        shares = machine.call("divide", [within, (float(tileset.cell),)])
+
+        def spread(shift: Any) -> Any:
             for axis, share in zip((3, 2), shares, strict=True):
                 ends = (backend.apply("cut", shift, axis, *end) for end in ((0, -1), (1, None)))
                 shift = machine.apply("mix", *ends, share)
-            known[f"shift_{channel}"] = (shift,)
+            return shift
+
+        for name in (line.name for line in lines if line.name.startswith("shift_")):
+            known[name] = tuple(s if isinstance(s, float) else spread(s) for s in at_nodes[name])
     pixels = values(known)
-    unit = {at + axis for at in recipe.layout.normal_starts for axis in range(3)}
-    names = (f"{'unit' if at in unit else 'channel'}_{at}" for at in range(recipe.layout.channels))
+    unit = {at + axis for at in tileset.layout.normal_starts for axis in range(3)}
+    names = (f"{'unit' if at in unit else 'channel'}_{at}" for at in range(tileset.layout.channels))
     planes = [pixels[name][0] for name in names]
-    zeros = machine.apply("multiply", planes[0], 0.0)  # the first is never a constant
+    zeros = machine.apply("subtract", planes[0], planes[0])  # the first is never a constant
     return [machine.apply("add", zeros, p) if isinstance(p, float) else p for p in planes]
 
 
-def _wrapping(recipe: BakedRecipe) -> list[Line]:
+def _wrapping(tileset: Tileset) -> list[Line]:
     """Takes the place of the program's `seeded` and `kind`, with the seed and the period as inputs.
 
     There is a tile for any four corners, so any part of the arrangement can be closed into a torus.
     """
-    cells, grid, colours = float(recipe.cells), float(recipe.grid), float(recipe.colours)
+    cells, grid, colours = float(tileset.cells), float(tileset.grid), float(tileset.colours)
     lines = [
         Line("vec2", "seeded", "square + start"),
         Line("vec2", "home", f"floor((start + 0.5) / {cells})"),
@@ -188,7 +197,7 @@ def _wrapping(recipe: BakedRecipe) -> list[Line]:
             Line("vec2", f"lap_{k}", f"{tile} - laps * floor(({tile} - home + 0.5) / laps)"),
             Line("vec2", f"side_{k}", f"lap_{k} - {grid} * floor(lap_{k} / {grid})"),
         ]
-    x, y = map(float, recipe.regions["tiles"][:2])
+    x, y = map(float, tileset.regions["tiles"].window[:2])
     for j, i in product(range(2), repeat=2):
         row = f"255.0 * fetch(lookup, vec2(side_{i}.x + {x}, side_{j}.y + {y})).y"
         lines.append(Line("float", f"corner_{j}{i}", f"floor(({row} + 0.5) / {colours})"))
@@ -196,10 +205,10 @@ def _wrapping(recipe: BakedRecipe) -> list[Line]:
     return [*lines, Line("vec2", "kind", f"vec2({', '.join(pairs)}) / 255.0")]
 
 
-def _unit_normals(recipe: BakedRecipe) -> list[Line]:
+def _unit_normals(tileset: Tileset) -> list[Line]:
     """`Layout.clip`."""
     lines = []
-    for at in recipe.layout.normal_starts:
+    for at in tileset.layout.normal_starts:
         half, parts = f"half_{at}", ", ".join(f"channel_{at + axis}" for axis in range(3))
         squares = " + ".join(f"{half}.{axis} * {half}.{axis}" for axis in "xyz")
         lines += [

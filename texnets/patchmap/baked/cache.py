@@ -12,7 +12,7 @@ from texnets.core import archive
 from texnets.core.source import Packed
 from texnets.errors import TexnetsError
 from texnets.kernels.compiler import cache_folder
-from texnets.patchmap.baked.recipe import Baked, BakedRecipe
+from texnets.patchmap.baked.tileset import Baked, Tileset
 
 MOST_BYTES = 512 << 20
 _KIND = "baked texture"
@@ -28,14 +28,14 @@ def kept(made_from: Packed, make: Callable[[], Baked]) -> Baked:
     name = archive.checksum([_code_digest(), made_from.spec], made_from.arrays)[:32]
     with suppress(*_UNUSABLE, ValueError, KeyError, TypeError):
         spec, images = archive.read_archive(folder() / name, _KIND)
-        recipe = BakedRecipe.from_json(spec)
+        tileset = Tileset.from_json(spec)
         with suppress(OSError):
             (folder() / name).touch()
-        return Baked(recipe, {texture: images[texture] for texture in recipe.textures()})
+        return Baked(tileset, {texture: images[texture] for texture in tileset.textures()})
     baked = make()
     with suppress(*_UNUSABLE):
         folder().mkdir(mode=0o700, parents=True, exist_ok=True)  # it holds the exemplar's pixels
-        archive.write_archive(folder() / name, _KIND, Packed(baked.recipe.to_json(), baked.images))
+        archive.write_archive(folder() / name, _KIND, Packed(baked.tileset.to_json(), baked.images))
         _drop_the_oldest()
     return baked
 

@@ -60,7 +60,7 @@ def slots(layout: Layout, derived: Collection[int] = ()) -> list[Slot]:
 def sheet_components(slots: list[Slot]) -> list[int]:
     """For each sheet, 3 for RGB or 4 for RGBA."""
     used = {byte for slot in slots for byte in slot}
-    return [3 + (Byte(sheet, 3) in used) for sheet in range(max(used).sheet + 1)]
+    return [3 + (Byte(sheet, 3) in used) for sheet in range(len({b.sheet for b in used}))]
 
 
 def sheet_names(layout: Layout, slots: list[Slot]) -> list[str]:

@@ -8,18 +8,17 @@ are in texels from a texture's top left corner:
     tap(texture, place, dx, dy)       filtered for a footprint, with mipmaps
 
 Its inputs are `p`, the place on the plane in pixels; `dx` and `dy`, the steps of `p` from one
-pixel of the screen to the next; and `variation`, if the recipe varies.
+pixel of the screen to the next; and `variation`, if the tileset varies.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from itertools import product
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from texnets.patchmap.baked import packing
-from texnets.patchmap.baked.recipe import FAR_SCALE, BakedRecipe
+from texnets.patchmap.baked.tileset import FAR_SCALE, Tileset
 from texnets.patchmap.runtime.drawing import Normals
 from texnets.patchmap.runtime.tone import SPACING
 
@@ -31,35 +30,41 @@ class Line(NamedTuple):
     name: str
     value: str
     comment: str = ""
+    when: str = ""
+    """Names a value. Where that is 0, a shader may skip this line and take it for 0."""
 
 
-def sampling(recipe: BakedRecipe) -> list[Line]:
+def sampling(tileset: Tileset) -> list[Line]:
     """Assigns `channel_0`, `channel_1`, ...: the texture at `p`, with the values of its files."""
-    lines = [*_square(recipe), *_nodes(recipe), *_taps(recipe), *_shifts(recipe)]
-    for channel, slot in enumerate(recipe.slots):
-        if slot:
-            shift = "" if recipe.hard else f" + shift_{channel}"
-            lines.append(Line("float", f"stored_{channel}", f"mixed_{channel}{shift}"))
-    return [*lines, *channels(recipe)]
+    lines = [*_square(tileset), *_taps(tileset), *_shifts(tileset)]
+    for at, bundle in enumerate(tileset.bundles):
+        gains = [float(channel in tileset.gain_channels) for channel in bundle]
+        value = f"mixed_{at}"
+        if _is_shifted(tileset, bundle):
+            factor = f" * mix(vec3(1.0, 1.0, 1.0), {value}, {_vec3(gains)})" * any(gains)
+            value += f" + shift_{at}" + (f" * {value}" if all(gains) else factor)
+        lines.append(Line("vec3", f"stored_{at}", value))
+    return [*lines, *channels(tileset)]
 
 
-def channels(recipe: BakedRecipe) -> Iterator[Line]:
-    """From each `stored_N`, a fraction of its range, to every `channel_N`."""
-    layout = recipe.layout
+def channels(tileset: Tileset) -> Iterator[Line]:
+    """From each bundle's `stored_N`, in fractions of the ranges, to every `channel_N`."""
+    layout = tileset.layout
     lows, highs = layout.bounds()
-    for channel in sorted(set(range(layout.channels)) - set(recipe.derived)):
-        value = f"clamp(stored_{channel}, 0.0, 1.0)"
-        low, high = float(lows[channel]), float(highs[channel])
-        if (low, high) != (0, 1):
-            value = f"mix({low}, {high}, {value})"
-        yield Line("float", f"channel_{channel}", value)
-    for channel, original, fraction in recipe.repeats:
+    for at, bundle in enumerate(tileset.bundles):
+        yield Line("vec3", f"clamped_{at}", f"clamp(stored_{at}, 0.0, 1.0)")
+        for axis, channel in zip("xyz", bundle, strict=False):
+            value, low, high = f"clamped_{at}.{axis}", float(lows[channel]), float(highs[channel])
+            if (low, high) != (0, 1):
+                value = f"mix({low}, {high}, {value})"
+            yield Line("float", f"channel_{channel}", value)
+    for channel, original, fraction in tileset.repeats:
         constant = float(lows[channel] + fraction * (highs[channel] - lows[channel]))
         value = f"{constant:.6f}" if original is None else f"channel_{original}"
         yield Line("float", f"channel_{channel}", value)
-    stored = [at for at in layout.normal_starts if at not in recipe.derived]
+    stored = [at for at in layout.normal_starts if at not in tileset.derived]
     for at in stored:
-        if at + 2 in recipe.derived:
+        if at + 2 in tileset.derived:
             lean = f"lean_{at}"
             yield Line("vec2", lean, f"vec2(channel_{at}, channel_{at + 1}) - 0.5")
             rest = f"0.25 - {lean}.x * {lean}.x - {lean}.y * {lean}.y"
@@ -78,119 +83,132 @@ def needed(lines: list[Line], names: list[str]) -> list[Line]:
     wanted = set(names)
     for line in reversed(lines):
         if line.name in wanted:
-            wanted.update(re.findall(r"\w+", line.value))
+            wanted.update(re.findall(r"\w+", f"{line.value} {line.when}"))
     return [line for line in lines if line.name in wanted]
 
 
-def fetches(recipe: BakedRecipe) -> int:
-    """How many times a pixel reads a texture, for all its maps."""
-    return sum(len(re.findall(r"\b(fetch|blend|tap)\(", line.value)) for line in sampling(recipe))
+def fetches(tileset: Tileset, seam_share: float = 1.0) -> float:
+    """How many times a pixel reads a texture, for all its maps, if this share lie in a seam."""
+    shares = {"": 1.0, "seam": seam_share, "far_gain": float(tileset.variation > 1)}
+    reads = (line for line in sampling(tileset) if re.match(r"(fetch|blend|tap)\(", line.value))
+    return sum(shares[line.when] for line in reads)
+
+
+def _vec3(parts: Iterable[object]) -> str:
+    return "vec3({}, {}, {})".format(*parts, 0.0, 0.0)
 
 
 def _plus(text: str, x: float, y: float) -> str:
     return f"{text} + vec2({float(x)}, {float(y)})" if x or y else text
 
 
-def _in(recipe: BakedRecipe, region: str, place: str, inset: float = 0) -> str:
-    """The arguments that read one of the lookup's regions."""
-    x, y, *_ = recipe.regions[region]
-    return f"lookup, {_plus(place, x + inset, y + inset)}"
+def _in(tileset: Tileset, region: str, place: str, inset: float = 0) -> str:
+    """The arguments that read one of the tables."""
+    texture, window = tileset.regions[region]
+    return f"{texture}, {_plus(place, window.x + inset, window.y + inset)}"
 
 
-def _square(recipe: BakedRecipe) -> Iterator[Line]:
+def _square(tileset: Tileset) -> Iterator[Line]:
     """Assigns `square`, the node to the top left of `p`; `within`, the pixels from there to `p`;
     and `texel`, that node's place in the tables. All that follows depends on `p` through these."""
-    cell, cells, grid = float(recipe.cell), float(recipe.cells), float(recipe.grid)
+    cell, cells, grid = float(tileset.cell), float(tileset.cells), float(tileset.grid)
     note = "The plane is paved with corner tiles. Each is a grid of nodes that point into the maps."
-    yield Line("vec2", "from_node", "p" if recipe.hard else f"p - {cell / 2}", note)
+    yield Line("vec2", "from_node", "p" if tileset.hard else f"p - {cell / 2}", note)
     yield Line("vec2", "square", f"floor(from_node / {cell})")
     yield Line("vec2", "within", f"from_node - {cell} * square")
-    yield Line("vec2", "seeded", _plus("square", *recipe.start))
+    yield Line("vec2", "seeded", _plus("square", *tileset.start))
     yield Line("vec2", "tile", f"floor((seeded + 0.5) / {cells})")
     place = f"tile - {grid} * floor(tile / {grid})"
-    yield Line("vec4", "kind", f"fetch({_in(recipe, 'tiles', place)})")
+    yield Line("vec4", "kind", f"fetch({_in(tileset, 'tiles', place)})")
     corner = f"{cells + 1} * floor(255.0 * kind.xy + 0.5)"
     yield Line("vec2", "texel", f"{corner} + (seeded - {cells} * tile)")
 
 
-def _nodes(recipe: BakedRecipe) -> Iterator[Line]:
-    """Assigns `place_N` in the exemplar for each node near `p`, and `weight_N`."""
-    if recipe.hard:
-        yield from _source(recipe, 0, "texel", f"within - {recipe.cell / 2}")
+def _taps(tileset: Tileset) -> Iterator[Line]:
+    """Assigns each bundle's `mixed_N`: the taps of the nodes near `p`, blended."""
+    bundles, cell = range(len(tileset.bundles)), float(tileset.cell)
+    if tileset.hard:
+        yield from _tap(tileset, 0, "texel", f"within - {cell / 2}")
+        yield from (Line("vec3", f"mixed_{at}", f"value_{at}_0") for at in bundles)
         return
-    # Sorted by parity, a tap's coordinates jump only where its weight is zero. So an engine that
-    # takes derivatives by itself, as Blender's EEVEE does, picks a wrong mipmap only there.
-    note = "The four nearest nodes: an even and an odd one along each axis."
-    yield Line("vec2", "even", "square - 2.0 * floor(0.5 * square)", note)
-    yield Line("vec2", "odd", "1.0 - even")
-    yield Line("vec2", "inside", f"within / {float(recipe.cell)}")
-    yield Line("vec2", "to_odd", "abs(inside - even)")
-    yield Line("vec2", "to_even", "1.0 - to_odd")
-    for n, (down, across) in enumerate(product(("even", "odd"), repeat=2)):
-        yield Line("vec2", f"node_{n}", f"vec2({across}.x, {down}.y)")
-        away = f"within - {float(recipe.cell)} * node_{n}"
-        yield from _source(recipe, n, f"texel + node_{n}", away)
-        yield Line("float", f"weight_{n}", f"to_{across}.x * to_{down}.y")
+    yield Line("vec2", "inside", f"within / {cell}")
+    yield Line("vec2", "first", "vec2(0.0, 0.0)", "Which of the square's four nodes is read first.")
+    yield from _tap(tileset, 0, "texel + first", f"within - {cell} * first")
+    note = "Inside a piece all four agree. From afar a seam is too narrow to be worth fading."
+    marked = "2.0 * fract(0.5 * low_0)" if tileset.marks_seams else "1.0"
+    yield Line("float", "marked", marked, note)
+    narrowest = f"min(length(dx), length(dy)) / {cell / 2}"
+    yield Line("float", "nearness", f"clamp(2.0 - {narrowest}, 0.0, 1.0)")
+    yield Line("float", "seam", "marked * nearness")
+    seam = [
+        Line("vec2", "last", "1.0 - first"),
+        Line("vec2", "to_last", "abs(inside - first)"),
+        Line("vec2", "to_first", "1.0 - to_last"),
+    ]
+    for n, (x, y) in enumerate((("last", "first"), ("first", "last"), ("last", "last")), 1):
+        seam.append(Line("vec2", f"node_{n}", f"vec2({x}.x, {y}.y)"))
+        seam += _tap(tileset, n, f"texel + node_{n}", f"within - {cell} * node_{n}")
+        seam.append(Line("float", f"weight_{n}", f"nearness * to_{x}.x * to_{y}.y"))
+    seam.append(Line("float", "others_weight", "weight_1 + weight_2 + weight_3"))
+    for at in bundles:
+        total = " + ".join(f"weight_{n} * value_{at}_{n}" for n in (1, 2, 3))
+        seam.append(Line("vec3", f"others_{at}", total))
+    yield from (line._replace(when="seam") for line in seam)
+    for at in bundles:
+        yield Line("vec3", f"mixed_{at}", f"(1.0 - others_weight) * value_{at}_0 + others_{at}")
 
 
-def _source(recipe: BakedRecipe, n: int, texel: str, away: str) -> Iterator[Line]:
-    """Assigns `source_N`, the top left of the node's cell in the atlas, and `turn_N`."""
-    yield Line("vec4", f"texel_{n}", f"fetch({_in(recipe, 'nodes', texel)})")
-    yield Line("vec3", f"code_{n}", f"floor(255.0 * texel_{n}.xyz + 0.5)")
-    high = f"code_{n}.z"
-    if recipe.turns_apart:
-        yield Line("vec4", f"turns_{n}", f"fetch({_in(recipe, 'turns', texel)})")
-        yield Line("float", f"turn_{n}", f"floor(255.0 * turns_{n}.x + 0.5)")
-    elif recipe.turn_bits:
-        high, count = f"high_{n}", float(2**recipe.turn_bits)
-        yield Line("float", high, f"floor(code_{n}.z / {count})")
-        yield Line("float", f"turn_{n}", f"code_{n}.z - {count} * {high}")
-    source, split = f"code_{n}.xy", float(recipe.source_split)
-    yield Line("float", f"band_{n}", f"floor(({high} + 0.5) / {split})")
-    source += f" + 256.0 * vec2({high} - {split} * band_{n}, band_{n})"
-    if recipe.source_step != 1:
-        source = f"{float(recipe.source_step)} * ({source})"
-    yield Line("vec2", f"source_{n}", _plus(source, *recipe.source_low))
+def _tap(tileset: Tileset, n: int, texel: str, away: str) -> Iterator[Line]:
+    """Assigns each bundle's `value_BUNDLE_N`: what one node would put at `p`."""
+    yield from _node(tileset, n, texel)
     yield Line("vec2", f"away_{n}", away)
-    centre = f"source_{n} + {recipe.cell / 2}"
-    if not recipe.turn_bits:
+    centre, steps = f"source_{n} + {tileset.cell / 2}", "dx, dy"
+    if tileset.turn_bits:
+        note = "" if n else "A turn swaps x and y, or not, and then negates either."
+        rates = (0.5 ** (k + 1 + tileset.marks_seams) for k in range(tileset.turn_bits))
+        yield Line("vec3", f"bits_{n}", f"floor(2.0 * fract(low_{n} * {_vec3(rates)}))", note)
+        yield Line("vec2", f"signs_{n}", f"1.0 - 2.0 * bits_{n}.xy")
+        yield Line("vec2", f"across_{n}", f"signs_{n} * bits_{n}.z")
+        yield Line("vec2", f"along_{n}", f"signs_{n} - across_{n}")
+        yield Line("vec2", f"place_{n}", f"{centre} + {_turned(n, f'away_{n}')}")
+        yield from (Line("vec2", f"{step}_{n}", _turned(n, step)) for step in ("dx", "dy"))
+        steps = f"dx_{n}, dy_{n}"
+    else:
         yield Line("vec2", f"place_{n}", f"{centre} + away_{n}")
-        return
-    note = "" if n else "A turn swaps x and y, or not, and then negates either."
-    yield Line("vec2", f"bits_{n}", f"floor(turn_{n} * vec2(0.5, 0.25))", note)
-    flips = f"vec2(turn_{n}, bits_{n}.x) - 2.0 * bits_{n}"
-    yield Line("vec2", f"signs_{n}", f"1.0 - 2.0 * ({flips})")
-    yield Line("vec2", f"across_{n}", f"signs_{n} * bits_{n}.y")
-    yield Line("vec2", f"along_{n}", f"signs_{n} - across_{n}")
-    yield Line("vec2", f"place_{n}", f"{centre} + {_turned(n, f'away_{n}')}")
-    for step in ("dx", "dy"):
-        yield Line("vec2", f"{step}_{n}", _turned(n, step))
+    for at, sheet in enumerate(tileset.sheets):
+        note = "" if at or n else "The derivatives are those of the plane, which has no seams."
+        yield Line("vec4", f"tap_{at}_{n}", f"tap({sheet.name}, place_{n}, {steps})", note)
+    values = {at: _joined(slot, f"tap_{{}}_{n}") for at, slot in enumerate(tileset.slots) if slot}
+    for normal in tileset.normals if tileset.turn_bits else ():
+        yield from _turned_back(normal, n, values[normal.x], values[normal.y])
+        values[normal.x], values[normal.y] = (f"normal_{normal.x}_{n}.{axis}" for axis in "xy")
+    for at, bundle in enumerate(tileset.bundles):
+        yield Line("vec3", f"value_{at}_{n}", _vec3(values[channel] for channel in bundle))
+
+
+def _node(tileset: Tileset, n: int, texel: str) -> Iterator[Line]:
+    """Assigns `source_N`, the top left of the node's cell in the atlas; and `low_N`, whose low
+    bits are the node's mark and turn."""
+    yield Line("vec4", f"texel_{n}", f"fetch({_in(tileset, 'nodes', texel)})")
+    yield Line("vec3", f"code_{n}", f"floor(255.0 * texel_{n}.xyz + 0.5)")
+    high, low = f"code_{n}.z", f"code_{n}.z"
+    if tileset.turns_apart:
+        yield Line("vec4", f"turns_{n}", f"fetch({_in(tileset, 'turns', texel)})")
+        low = f"floor(255.0 * turns_{n}.x + 0.5)"
+    elif bits := tileset.turn_bits + tileset.marks_seams:
+        high = f"floor({high} / {2.0**bits})"
+    yield Line("float", f"low_{n}", low)
+    yield Line("float", f"high_{n}", high)
+    split = float(tileset.source_split)
+    yield Line("float", f"band_{n}", f"floor((high_{n} + 0.5) / {split})")
+    source = f"code_{n}.xy + 256.0 * vec2(high_{n} - {split} * band_{n}, band_{n})"
+    if tileset.source_step != 1:
+        source = f"{float(tileset.source_step)} * ({source})"
+    yield Line("vec2", f"source_{n}", _plus(source, *tileset.source_low))
 
 
 def _turned(n: int, step: str) -> str:
     return f"along_{n} * {step} + across_{n} * vec2({step}.y, {step}.x)"
-
-
-def _taps(recipe: BakedRecipe) -> Iterator[Line]:
-    """Assigns each stored channel's `mixed_N`."""
-    nodes = range(1 if recipe.hard else 4)
-    note = "The derivatives are those of the plane, which has no seams."
-    for (sheet, texture), n in product(enumerate(recipe.sheets), nodes):
-        steps = f"dx_{n}, dy_{n}" if recipe.turn_bits else "dx, dy"
-        value = f"tap({texture.name}, place_{n}, {steps})"
-        yield Line("vec4", f"tap_{sheet}_{n}", value, "" if sheet or n else note)
-    values = {
-        (channel, n): _joined(slot, f"tap_{{}}_{n}")
-        for (channel, slot), n in product(enumerate(recipe.slots), nodes)
-        if slot
-    }
-    for normal, n in product(recipe.normals if recipe.turn_bits else (), nodes):
-        x, y = (normal.x, n), (normal.y, n)
-        yield from _turned_back(normal, n, values[x], values[y])
-        values[x], values[y] = (f"normal_{normal.x}_{n}.{axis}" for axis in "xy")
-    for channel in dict.fromkeys(channel for channel, _ in values):
-        terms = (f"weight_{n} * " * (not recipe.hard) + values[channel, n] for n in nodes)
-        yield Line("float", f"mixed_{channel}", " + ".join(terms))
 
 
 def _turned_back(normal: Normals, n: int, x: str, y: str) -> Iterator[Line]:
@@ -202,41 +220,51 @@ def _turned_back(normal: Normals, n: int, x: str, y: str) -> Iterator[Line]:
     yield Line("vec2", f"normal_{normal.x}_{n}", value)
 
 
-def _shifts(recipe: BakedRecipe) -> Iterator[Line]:
-    """Assigns each stored channel's `shift_N`, which is bilinear between the nodes."""
-    if recipe.hard:
+def _is_shifted(tileset: Tileset, bundle: tuple[int, ...]) -> bool:
+    toned = (plane[channel] for plane in tileset.tone for channel in bundle)
+    return not tileset.hard and (any(toned) or any(tileset.shift_slots[at] for at in bundle))
+
+
+def _shifts(tileset: Tileset) -> Iterator[Line]:
+    """Assigns `shift_N` for each bundle that has one. It is bilinear between the nodes."""
+    if tileset.hard:
         return
     note = "Shifts hide the seams between pieces. From afar they would only flicker."
     yield Line("float", "footprint", "max(length(dx), length(dy))", note)
-    yield Line("float", "fade", _fade(16 * recipe.cell))
-    for region in recipe.regions:
+    yield Line("float", "fade", _fade(16 * tileset.cell))
+    for region in tileset.regions:
         if region.startswith("shifts"):
-            yield Line("vec4", region, f"blend({_in(recipe, region, 'texel + inside', 0.5)})")
-    if recipe.tone:
-        yield from _tone(recipe)
-    for channel, slot in enumerate(recipe.shift_slots):
-        if slot:
-            shift = f"{_joined(slot, 'shifts_{}')} - {_ZERO}"
-            terms = [f"{recipe.shift_spans[channel]} * fade * ({shift})"]
-            gains = zip("xyz", (plane[channel] for plane in recipe.tone), strict=bool(recipe.tone))
-            terms += [f"{gain} * tone.{axis}" for axis, gain in gains if gain]
-            yield Line("float", f"shift_{channel}", " + ".join(terms).replace("+ -", "- "))
+            yield Line("vec4", region, f"blend({_in(tileset, region, 'texel + inside', 0.5)})")
+    if tileset.tone:
+        yield from _tone(tileset)
+    for at, bundle in enumerate(tileset.bundles):
+        slots = [tileset.shift_slots[channel] for channel in bundle]
+        codes = _vec3(_joined(slot, "shifts_{}") if slot else 0.0 for slot in slots)
+        spans = _vec3(tileset.shift_spans[channel] for channel in bundle)
+        terms = [f"fade * ({spans} * ({codes} - {_ZERO}))"] * any(slots)
+        for axis, plane in zip("xyz", tileset.tone, strict=False):
+            if any(gains := [plane[channel] for channel in bundle]):
+                terms.append(f"{_vec3(gains)} * tone.{axis}")
+        if terms:
+            yield Line("vec3", f"shift_{at}", " + ".join(terms))
 
 
-def _tone(recipe: BakedRecipe) -> Iterator[Line]:
+def _tone(tileset: Tileset) -> Iterator[Line]:
     """The slow variation: one periodic field, at its own scale and at a far larger one."""
-    side = float(recipe.tone_side)
-    for name, scale in (("near", SPACING), ("far", SPACING * FAR_SCALE)):
-        note = "Slow variation of tone, which the maps lack." if name == "near" else ""
-        lap = f"{side * scale} * floor((seeded + 0.5) / {side * scale})"
-        yield Line("vec2", f"{name}_at", f"(seeded - {lap} + inside) / {float(scale)}", note)
-        yield Line("vec4", f"{name}_tone", f"blend({_in(recipe, 'tone', f'{name}_at', 0.5)})")
-        yield Line("float", f"{name}_fade", _fade(8 * scale * recipe.cell))
-    gains = ", ".join(map(str, recipe.tone_gains))
-    yield Line("vec3", "near_gain", f"min(variation, sqrt(variation)) * vec3({gains})")
+    side, gains = float(tileset.tone_side), _vec3(tileset.tone_gains)
+    note = "Slow variation of tone, which the maps lack."
+    yield Line("vec3", "near_gain", f"min(variation, sqrt(variation)) * {gains}", note)
     yield Line("float", "far_gain", "sqrt(max(variation * variation - variation, 0.0))")
-    terms = (f"{k}_gain * {k}_fade * ({k}_tone.xyz - {_ZERO})" for k in ("near", "far"))
-    yield Line("vec3", "tone", " + ".join(terms))
+    for name, scale, when in (("near", SPACING, ""), ("far", SPACING * FAR_SCALE, "far_gain")):
+        lap = f"{side * scale} * floor((seeded + 0.5) / {side * scale})"
+        gain = f"{name}_gain * {_fade(8 * scale * tileset.cell)}"
+        lines = [
+            Line("vec2", f"{name}_at", f"(seeded - {lap} + inside) / {float(scale)}"),
+            Line("vec4", f"{name}_codes", f"blend({_in(tileset, 'tone', f'{name}_at', 0.5)})"),
+            Line("vec3", f"{name}_tone", f"{gain} * ({name}_codes.xyz - {_ZERO})"),
+        ]
+        yield from (line._replace(when=when) for line in lines)
+    yield Line("vec3", "tone", "near_tone + far_tone")
 
 
 def _fade(pixels: int) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from texnets.images import Layout
 from texnets.patchmap.baked import packing
-from texnets.patchmap.baked.recipe import Repeat
+from texnets.patchmap.baked.tileset import Repeat
 
 _SAME = 0.02  # the mean difference that compression leaves between two copies of a map
 _PLAIN = ("roughness", "gloss", "metalness", "occlusion", "specular")

@@ -41,8 +41,8 @@ class BakedQuality(Quality):
             return _drawers[self.model]
 
     def tile_grid(self, options: SampleOptions) -> TileGrid:
-        recipe = self._drawer.baked.recipe
-        return TileGrid(recipe.tile_side, recipe.tile_side, recipe.hard)
+        tileset = self._drawer.baked.tileset
+        return TileGrid(tileset.tile_side, tileset.tile_side, tileset.hard)
 
     def readers(self, request: Request, window: Window, options: SampleOptions) -> Readers:
         from texnets.patchmap.baked.bake import seeded
@@ -52,7 +52,7 @@ class BakedQuality(Quality):
                 "A tile of quality baked has no slow variation. Leave out --variation, or use "
                 "quality photo."
             )
-        recipe = seeded(self._drawer.baked.recipe, request.seed, options.variation)
-        read = self._drawer.reader(recipe, request.period)
+        tileset = seeded(self._drawer.baked.tileset, request.seed, options.variation)
+        read = self._drawer.reader(tileset, request.period)
         # A tile may be resampled next, and the exported forms do that to finished pixels.
-        return Readers((lambda block: recipe.layout.clip(read(block))) if request.period else read)
+        return Readers((lambda block: tileset.layout.clip(read(block))) if request.period else read)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ctypes
-from ctypes import c_int, c_int64, c_void_p
 from pathlib import Path
 
 import numpy as np
@@ -17,21 +16,7 @@ from texnets.patchmap.runtime.turns import MATRICES, turned
 __all__ = ["Drawable", "Normals", "draw", "heaviest_sources", "seam_shifts"]
 
 _TYPES = np.uint8, np.uint16, np.float32
-_KERNEL = Kernel(
-    [Path(__file__).parent / "c/drawing.c"],
-    {
-        "texnets_draw": (c_int, [*[c_void_p] * 3, *[c_int64] * 5, c_void_p, c_int64]),
-        "texnets_seam_shifts": (None, [*[c_void_p] * 3, *[c_int64] * 5, c_void_p]),
-    },
-)
-
-
-class _Atlas(ctypes.Structure):
-    _fields_ = (
-        *((name, c_void_p) for name in ("pixels", "normals", "gains")),
-        *((name, c_int64) for name in ("type", "width", "height", "channels")),
-        *((name, c_int64) for name in ("cell", "hard", "wraps", "normal_count")),
-    )
+_KERNEL = Kernel(Path(__file__).parent / "c/drawing.c")
 
 
 def draw(
@@ -63,10 +48,10 @@ def draw(
     normals = np.array([(*n[:2], 2 * n.green_is_down - 1, *n[3:]) for n in atlas.normals], "f4")
     gains = np.zeros(channels + 3, np.float32)  # the kernel reads four at once
     gains[list(atlas.gains)] = 1
-    job = _Atlas(
-        pixels=pixels.ctypes.data,
-        normals=normals.ctypes.data,
-        gains=gains.ctypes.data,
+    job = _KERNEL.struct("Atlas")(
+        pixels=pixels,
+        normals=normals,
+        gains=gains,
         type=_TYPES.index(pixels.dtype.type),
         width=width,
         height=height,

@@ -95,12 +95,27 @@ func standard(shot) -> Material:
 	return material
 
 
+# The scene of --format tiled, with a square of its first tile painted.
+func tile_map(shot) -> TileMapLayer:
+	var layer: TileMapLayer = load("res://%s/%s.tscn" % [shot.folder, shot.folder.get_file()]).instantiate()
+	var cells := int(shot.knobs.cells)
+	for at in cells * cells:
+		layer.set_cell(Vector2i(at % cells, at / cells), 0, Vector2i.ZERO)
+	var tile: TileData = layer.tile_set.get_source(0).get_tile_data(Vector2i(5, 1), 0)
+	if tile.get_terrain_peering_bit(TileSet.CELL_NEIGHBOR_BOTTOM_RIGHT_CORNER) != 2:
+		push_error("The tiles have no terrains.")
+	return layer
+
+
 func stage(shot) -> SubViewport:
 	var view := SubViewport.new()
 	view.size = Vector2i(shot.size[0], shot.size[1])
 	view.own_world_3d = true
 	view.render_target_update_mode = SubViewport.UPDATE_ALWAYS
 	add_child(view)
+	if "cells" in shot.knobs:
+		view.add_child(tile_map(shot))
+		return view
 
 	var ground := MeshInstance3D.new()
 	var rows: Array = shot.placement

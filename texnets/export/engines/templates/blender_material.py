@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+from mathutils.geometry import area_tri
 
 PINS = {
     "colour": "Base Color",
@@ -33,12 +34,13 @@ def own_folder() -> Path:
     return Path(__file__).parent
 
 
-def load_image(path: Path) -> bpy.types.Image:
-    image = bpy.data.images.load(str(path.resolve()))
-    image.colorspace_settings.is_data = True  # the nodes decode sRGB, after they blend
-    image.alpha_mode = "CHANNEL_PACKED"
-    image.pack()
-    return image
+def load_image(folder: Path, file: str, is_srgb: bool, made: dict[str, Any]) -> bpy.types.Image:
+    if file not in made:
+        made[file] = image = bpy.data.images.load(str((folder / file).resolve()))
+        image.colorspace_settings.is_data = not is_srgb
+        image.alpha_mode = "CHANNEL_PACKED"
+        image.pack()
+    return made[file]
 
 
 def add(
@@ -57,7 +59,7 @@ def add(
         elif socket.type == "VECTOR" and isinstance(value, float):
             socket.default_value = (value, value, value)
         else:
-            socket.default_value = value
+            socket.default_value = (*value, 1.0) if socket.type == "RGBA" else value
     node.location = column, -380 * rows[tree.name, column]
     rows[tree.name, column] += 1
     return node
@@ -89,9 +91,10 @@ def make_group(folder: Path, facts: dict[str, Any], made: dict[str, Any]) -> bpy
 
     for entry in facts["nodes"]:
         settings = dict(entry["set"])
-        if (file := settings.get("image")) and file not in made:
-            made[file] = load_image(folder / file)
-        settings |= {key: made[settings[key]] for key in ("image", "node_tree") if key in settings}
+        if "image" in settings:
+            settings["image"] = load_image(folder, *settings["image"], made)
+        if "node_tree" in settings:
+            settings["node_tree"] = made[settings["node_tree"]]
         nodes.append(
             add(tree, entry["type"], dict(enumerate(map(wired, entry["inputs"]))), **settings)
         )
@@ -127,21 +130,42 @@ def make_material(folder: Path) -> bpy.types.Material:
 
     uv = add(tree, "ShaderNodeTexCoord", {}).outputs["UV"]
     maps = add(tree, "ShaderNodeGroup", {"uv": uv}, name="texnets", node_tree=group, width=240)
-    level = add_shader(tree, maps, "", "UVs, and level ground")
-    steep = add_shader(tree, maps, "steep ", "Slopes, if triplanar")
-    choice = {0: maps.outputs["is steep"], 1: level, 2: steep}
+    inside = add_shader(tree, maps, "", "Inside a piece")
+    seam = add_shader(tree, maps, "seam ", "At a seam")
+    steep = add_shader(tree, maps, "steep ", "Slopes, if triplanar; and all of EEVEE")
+    level = add(tree, "ShaderNodeMixShader", {0: maps.outputs["is seam"], 1: inside, 2: seam})
+    choice = {0: maps.outputs["is steep"], 1: level.outputs[0], 2: steep}
     results = {"Surface": add(tree, "ShaderNodeMixShader", choice).outputs[0]}
     if "lift" in maps.outputs:
         lift = {"Height": maps.outputs["lift"], "Midlevel": 0.0, "Scale": 1.0}
         results["Displacement"] = add(tree, "ShaderNodeDisplacement", lift).outputs[0]
         settings = material if bpy.app.version >= (4, 1) else material.cycles
         settings.displacement_method = "DISPLACEMENT"  # the normal holds the slopes already
-    add(tree, "ShaderNodeOutputMaterial", results)
+    add(tree, "ShaderNodeOutputMaterial", results, target="CYCLES")
+    add(tree, "ShaderNodeOutputMaterial", results | {"Surface": steep}, target="EEVEE")
+
+    # Exporters follow every path from the active output, which through our nodes takes minutes.
+    image = add(tree, "ShaderNodeTexImage", {}, image=load_image(folder, *facts["plain"], made))
+    colour = {"Base Color": image.outputs[0], "Roughness": 0.8}
+    plain = add(tree, "ShaderNodeBsdfPrincipled", colour, label="For exporters: the photo")
+    add(tree, "ShaderNodeOutputMaterial", {"Surface": plain.outputs[0]}).is_active_output = True
     return material
+
+
+def metres_in_uv(thing: bpy.types.Object) -> float:
+    """How far a unit of UV reaches on a mesh, on the mean."""
+    mesh, matrix, area, uv_area = thing.data, thing.matrix_world, 0.0, 0.0
+    if thing.type == "MESH" and mesh.uv_layers:
+        for triangle in mesh.loop_triangles:
+            area += area_tri(*(matrix @ mesh.vertices[at].co for at in triangle.vertices))
+            uv_area += area_tri(*(mesh.uv_layers.active.uv[at].vector for at in triangle.loops))
+    return (area / uv_area) ** 0.5 if uv_area else 1.0
 
 
 if __name__ == "__main__":
     made = make_material(own_folder())
-    for thing in bpy.context.selected_objects:
-        if hasattr(thing.data, "materials"):
-            thing.active_material = made
+    things = [thing for thing in bpy.context.selected_objects if hasattr(thing.data, "materials")]
+    for thing in things:
+        thing.active_material = made
+    if things and (size := made.node_tree.nodes["texnets"].inputs.get("uv_metres")):
+        size.default_value = metres_in_uv(things[0])

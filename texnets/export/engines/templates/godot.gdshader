@@ -55,8 +55,15 @@ void fragment() {
     ROUGHNESS = found.roughness;
     METALLIC = found.metalness;
     AO = found.occlusion; //? occlusion
-    NORMAL = triplanar ? (VIEW_MATRIX * vec4(found.normal, 0.0)).xyz : NORMAL; //? tilted
-    NORMAL_MAP = triplanar ? vec3(0.5, 0.5, 1.0) : 0.5 + 0.5 * found.normal; //? tilted
+    // The directions in which u and v grow, so that the mesh needs no tangents. //? tilted
+    vec3 across_x = cross(dFdy(VERTEX), NORMAL), across_y = cross(NORMAL, dFdx(VERTEX)); //? tilted
+    float hand = sign(dot(across_x, dFdx(VERTEX))); //? tilted
+    vec3 to_u = hand * (across_x * dFdx(UV.x) + across_y * dFdy(UV.x)); //? tilted
+    vec3 to_v = hand * (across_x * dFdx(UV.y) + across_y * dFdy(UV.y)); //? tilted
+    vec3 lean = found.normal.x * to_u / max(length(to_u), 1e-18); //? tilted
+    lean -= found.normal.y * to_v / max(length(to_v), 1e-18); //? tilted
+    vec3 by_uv = normalize(lean + found.normal.z * NORMAL); //? tilted
+    NORMAL = triplanar ? (VIEW_MATRIX * vec4(found.normal, 0.0)).xyz : by_uv; //? tilted
     ALPHA = found.alpha; //? alpha
     ALPHA_SCISSOR_THRESHOLD = 0.5; //? alpha hard
 }

@@ -121,15 +121,16 @@ class EndlessMaterial extends THREE.MeshStandardMaterial {
   }
 }
 
-async function loadTexture({ url, smooth, mipmaps, repeat }) {
-  // Every texture is data to the shader, which decodes sRGB itself after it has blended.
-  const texture = await new THREE.TextureLoader().loadAsync(url.href);
+async function loadTexture({ url, smooth, mipmaps, repeat, srgb, compression }, compressed) {
+  const texture =
+    (compression !== "none" && (await compressed?.(url.href))) ||
+    (await new THREE.TextureLoader().loadAsync(url.href));
   const magFilter = smooth ? THREE.LinearFilter : THREE.NearestFilter;
   const wrap = repeat ? THREE.RepeatWrapping : THREE.ClampToEdgeWrapping;
   return Object.assign(texture, {
     flipY: false,
-    colorSpace: THREE.NoColorSpace,
-    generateMipmaps: mipmaps,
+    colorSpace: srgb ? THREE.SRGBColorSpace : THREE.NoColorSpace,
+    generateMipmaps: mipmaps && !texture.isCompressedTexture,
     magFilter,
     minFilter: mipmaps ? THREE.LinearMipmapLinearFilter : magFilter,
     anisotropy: mipmaps ? 8 : 1,
@@ -139,8 +140,8 @@ async function loadTexture({ url, smooth, mipmaps, repeat }) {
 }
 
 /** The uniforms of the function that a shader of your own can include. */
-export async function loadTextures() {
-  const load = async ([key, entry]) => [key, { value: await loadTexture(entry) }];
+export async function loadTextures(compressed = null) {
+  const load = async ([key, entry]) => [key, { value: await loadTexture(entry, compressed) }];
   return Object.fromEntries(await Promise.all(Object.entries(textures).map(load)));
 }
 
@@ -157,10 +158,11 @@ function uniformValue(value, standard) {
  *
  * flipY: false for a mesh whose v points down, as in glTF.
  * mask: for a blend, a texture that the mesh's own UVs read.
+ * compressed: given the address of a PNG file that may be compressed, loads a texture in its place.
  */
-export async function loadMaterial({ flipY = true, mask = null, ...options } = {}) {
+export async function loadMaterial({ flipY = true, mask = null, compressed, ...options } = {}) {
   const material = new EndlessMaterial();
-  material.uniforms = await loadTextures();
+  material.uniforms = await loadTextures(compressed);
   material.uniforms.texnets_down = { value: flipY ? -1 : 1 };
   material.uniforms.texnets_mask = { value: mask };
   if (mask) options.by_mask ??= true;

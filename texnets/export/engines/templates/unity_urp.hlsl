@@ -22,7 +22,7 @@ struct Fragment {
     float4 screen : SV_POSITION;
     float3 mapping : TEXCOORD0; // the UV, and the red of the vertices
     float4 lightmapUVs : TEXCOORD1; // baked, then realtime
-    float4 placeAndFog : TEXCOORD2;
+    float3 place : TEXCOORD2;
     float3 undisplaced : TEXCOORD3;
     float3 normal : TEXCOORD4;
     float4 tangent : TEXCOORD5;
@@ -44,7 +44,7 @@ Fragment Vertex(MeshVertex mesh) {
     float lift = texnets_lift(result.mapping, result.undisplaced, result.normal, GetObjectToWorldMatrix());
     float3 place = TransformObjectToWorld(mesh.position + mesh.normal * lift);
     result.screen = TransformWorldToHClip(place);
-    result.placeAndFog = float4(place, ComputeFogFactor(result.screen.z));
+    result.place = place;
     result.lightmapUVs.xy = mesh.lightmapUV * unity_LightmapST.xy + unity_LightmapST.zw;
     result.lightmapUVs.zw = mesh.realtimeUV * unity_DynamicLightmapST.xy + unity_DynamicLightmapST.zw;
     result.vertexLight = VertexLighting(place, result.normal);
@@ -53,7 +53,7 @@ Fragment Vertex(MeshVertex mesh) {
 
 Fragment ShadowVertex(MeshVertex mesh) {
     Fragment result = Vertex(mesh);
-    float3 place = result.placeAndFog.xyz;
+    float3 place = result.place;
 #ifdef _CASTING_PUNCTUAL_LIGHT_SHADOW
     float3 toLight = normalize(_LightPosition - place);
 #else
@@ -92,7 +92,7 @@ float4 Lit(Fragment input) : SV_Target {
     material.alpha = 1.0;
 
     InputData scene = (InputData)0;
-    scene.positionWS = input.placeAndFog.xyz;
+    scene.positionWS = input.place;
     scene.normalWS = WorldNormal(input, surface.normal);
     scene.viewDirectionWS = GetWorldSpaceNormalizeViewDir(scene.positionWS);
     scene.normalizedScreenSpaceUV = GetNormalizedScreenSpaceUV(input.screen);
@@ -116,7 +116,9 @@ float4 Lit(Fragment input) : SV_Target {
 #else
     scene.bakedGI = SampleSH(scene.normalWS);
 #endif
-    return float4(MixFog(UniversalFragmentPBR(scene, material).rgb, input.placeAndFog.w), 1.0);
+    // For each fragment: between the far corners of a large ground, fog would lie underfoot.
+    scene.fogCoord = InitializeInputDataFog(float4(scene.positionWS, 1.0), 0.0);
+    return float4(MixFog(UniversalFragmentPBR(scene, material).rgb, scene.fogCoord), 1.0);
 }
 
 float4 Depth(Fragment input) : SV_Target {

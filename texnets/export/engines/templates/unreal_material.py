@@ -19,6 +19,8 @@ PINS = {
     "emission": "MP_EMISSIVE_COLOR",
     "alpha": "MP_OPACITY_MASK",
 }
+# By the texture's "compression": RGBA8, BC7 and BC1.
+COMPRESSIONS = {"none": "TC_VECTOR_DISPLACEMENTMAP", "high": "TC_BC7", "low": "TC_DEFAULT"}
 editing = unreal.MaterialEditingLibrary
 assets = unreal.AssetToolsHelpers.get_asset_tools()
 
@@ -44,13 +46,14 @@ def import_texture(package: str, entry: dict[str, Any]) -> unreal.Texture2D:
     if not imported:
         raise RuntimeError(f"Cannot import {file}.")
     address = getattr(unreal.TextureAddress, "TA_WRAP" if entry["repeat"] else "TA_CLAMP")
+    compression = COMPRESSIONS[entry["compression"]]
     mipmaps, filters = unreal.TextureMipGenSettings, unreal.TextureFilter
     smooth = filters.TF_DEFAULT if entry["mipmaps"] else filters.TF_BILINEAR
     return configured(
         unreal.load_asset(imported[0]),
         lod_group=unreal.TextureGroup.TEXTUREGROUP_WORLD,  # in case it was taken for a normal map
-        compression_settings=unreal.TextureCompressionSettings.TC_VECTOR_DISPLACEMENTMAP,  # RGBA8
-        srgb=False,
+        compression_settings=getattr(unreal.TextureCompressionSettings, compression),
+        srgb=entry["srgb"],
         flip_green_channel=False,
         mip_gen_settings=mipmaps.TMGS_SIMPLE_AVERAGE
         if entry["mipmaps"]
@@ -140,9 +143,10 @@ def main() -> None:
         mask = node("TextureSampleParameter2D", parameter_name="Mask", group="blend", texture=black)
         inputs |= {"Paint": (node("VertexColor"), "R"), "Mask": (mask, "R")}
     for name, entry in facts["textures"].items():
-        linear = unreal.MaterialSamplerType.SAMPLERTYPE_LINEAR_COLOR
+        kinds = unreal.MaterialSamplerType
+        kind = kinds.SAMPLERTYPE_COLOR if entry["srgb"] else kinds.SAMPLERTYPE_LINEAR_COLOR
         texture = import_texture(package, entry)
-        inputs[name] = node("TextureObject", texture=texture, sampler_type=linear), ""
+        inputs[name] = node("TextureObject", texture=texture, sampler_type=kind), ""
     types = unreal.CustomMaterialOutputType
     outputs = [
         configured(
@@ -168,6 +172,8 @@ def main() -> None:
     masked = "alpha" in facts["features"]
     blend = unreal.BlendMode.BLEND_MASKED if masked else unreal.BlendMode.BLEND_OPAQUE
     configured(material, blend_mode=blend, opacity_mask_clip_value=0.5, tangent_space_normal=False)
+    # A phone's half floats cannot count the pixels of the plane.
+    configured(material, float_precision_mode=unreal.MaterialFloatPrecisionMode.MFPM_FULL)
 
     if "height" in facts["features"]:
         offset = node("Multiply", {"A": (custom, "out_lift"), "B": inputs["Facing"]})

@@ -19,7 +19,10 @@ from texnets.patchmap.runtime.tone import PLANES, SPACING
 
 MAX_SIDE = 16384
 """The largest texture that desktop graphics cards must take."""
-_PHONE_SIDE = 4096
+PHONE_SIDE = 4096
+"""The largest that phones must take."""
+BLOCK = 4
+"""Engines compress a texture in squares of this side."""
 TONE_TILES = 16
 """The tone repeats after this many tiles."""
 FAR_SCALE = 8
@@ -29,7 +32,7 @@ _SEED_STEP = 0.7548776662466927, 0.5698402909980532
 
 
 class Texture(NamedTuple):
-    """One 8-bit PNG file in textures/. All are data: none is compressed or decoded from sRGB."""
+    """One 8-bit PNG file in textures/, and how an engine should import it."""
 
     name: str
     width: int
@@ -40,10 +43,36 @@ class Texture(NamedTuple):
     mipmaps: bool = False
     repeat: bool = False
     """Its coordinates wrap. Otherwise they are clamped."""
+    compression: str = "none"
+    """Or "high" for BC7 and its like, or "low" for BC1."""
+    srgb: bool = False
+    """The engine decodes it before filtering."""
 
     @property
     def file(self) -> str:
         return f"textures/{self.name}.png"
+
+
+class Region(NamedTuple):
+    """Where a table lies."""
+
+    texture: str
+    window: Window
+
+
+def _in_blocks(length: int) -> int:
+    return -(-length // BLOCK) * BLOCK
+
+
+def _shelved(texture: str, sides: Mapping[str, int]) -> dict[str, Region]:
+    """Squares in rows that a phone can take, with no two in one block."""
+    x, y, bottom, found = 0, 0, 0, {}
+    for name, side in sides.items():
+        if x + side > PHONE_SIDE:
+            x, y = 0, bottom
+        found[name] = Region(texture, Window(x, y, side, side))
+        x, bottom = x + _in_blocks(side), max(bottom, y + _in_blocks(side))
+    return found
 
 
 class Repeat(NamedTuple):
@@ -55,8 +84,8 @@ class Repeat(NamedTuple):
 
 
 @dataclass(frozen=True)
-class BakedRecipe:
-    """Values of channels are fractions of their range."""
+class Tileset:
+    """A set of corner tiles, and how its textures code them. Values are fractions of a range."""
 
     layout: Layout
     seed: int
@@ -73,17 +102,19 @@ class BakedRecipe:
     source_split: int
     """Red and green are the low bytes of the x and y codes. Blue is high y * this + high x."""
     shift_spans: tuple[float, ...]
-    """For each channel, what a full-scale shift adds."""
+    """For each channel, what a full-scale shift adds. At 0, none is stored."""
     grid: int
     """The arrangement of tiles repeats after this many."""
     colours: int
     """Of the tiles' corners. There is a tile for every four."""
     start: tuple[int, int] = (0, 0)
     """The cell of the baked plane that the seed brings to the origin."""
+    marks_seams: bool = False
+    """Blue's lowest bit is set where the square below and right of the node holds a seam."""
     turn_bits: int = 0
-    """The low bits of blue that hold the node's turn, below the rest."""
+    """The next bits of blue, which hold the node's turn."""
     turns_apart: bool = False
-    """Blue has no room for them, so the turns have a region of their own."""
+    """Blue has no room for either, so they have a region of their own."""
     wraps: bool = False
     """The atlas is a torus."""
     normals: tuple[Normals, ...] = ()
@@ -95,6 +126,8 @@ class BakedRecipe:
     tone_gains: tuple[float, ...] = ()
     """Each plane's share in the field at its own scale. The wide field has them all in full."""
     variation: float = 1.0
+    gain_channels: tuple[int, ...] = ()
+    """Those that are multiplied by 1 + their shift. To the others it is added."""
 
     @property
     def tile_side(self) -> int:
@@ -149,39 +182,46 @@ class BakedRecipe:
         ]
 
     @cached_property
-    def shift_slots(self) -> list[packing.Slot]:
-        """As `slots`, but three bytes to every sheet, since `lookup` has no alpha."""
-        places = (packing.Byte(*divmod(k, 3)) for k in range(2 * self.layout.channels))
-        return [tuple(next(places) for _ in slot) for slot in self.slots]
+    def bundles(self) -> list[tuple[int, ...]]:
+        """The stored channels, up to three at a time and sheet by sheet. Each is one vector."""
+        sheets: dict[int, list[int]] = {}
+        for channel, slot in enumerate(self.slots):
+            if slot:
+                sheets.setdefault(slot[0].sheet, []).append(channel)
+        return [tuple(own[at : at + 3]) for own in sheets.values() for at in range(0, len(own), 3)]
 
     @cached_property
-    def regions(self) -> dict[str, Window]:
-        """The square tables that share the texture `lookup`, since an engine allows few."""
-        shifts = 0 if self.hard else len(packing.sheet_components(self.shift_slots))
-        names = ["nodes", *["turns"] * self.turns_apart, *(f"shifts_{k}" for k in range(shifts))]
+    def shift_slots(self) -> list[packing.Slot]:
+        """As `slots`, but three bytes to a table. Low bytes come last: they compress as noise."""
+        places = (packing.Byte(*divmod(k, 3)) for k in range(2 * self.layout.channels))
+        pairs = zip(self.slots, self.shift_spans, strict=True)
+        depths = [len(slot) if span and not self.hard else 0 for slot, span in pairs]
+        highs, lows = ([(next(places),) if d > k else () for d in depths] for k in range(2))
+        return [high + low for high, low in zip(highs, lows, strict=True)]
+
+    @cached_property
+    def regions(self) -> dict[str, Region]:
+        """Engines allow few textures, so the square tables share two: `lookup` holds those that
+        must stay exact, and `shifts` those that may be compressed."""
         side = self.colours**2 * (self.cells + 1)
-        small = {"tone": self.tone_side + 1} if self.tone else {}
-        small["tiles"] = self.grid
-        columns = -(-(len(names) * side + max(small.values())) // _PHONE_SIDE)
-        width, x, y, bottom, found = max(columns * side, *small.values()), 0, 0, 0, {}
-        for name, own in (dict.fromkeys(names, side) | small).items():
-            if x + own > width:
-                x, y = 0, bottom
-            found[name] = Window(x, y, own, own)
-            x, bottom = x + own, max(bottom, y + own)
-        return found
+        exact = dict.fromkeys(["nodes", *["turns"] * self.turns_apart], side) | {"tiles": self.grid}
+        lossy = {f"shifts_{byte.sheet}": side for slot in self.shift_slots for byte in slot}
+        lossy = dict(sorted(lossy.items())) | ({"tone": self.tone_side + 1} if self.tone else {})
+        return _shelved("lookup", exact) | _shelved("shifts", lossy)
 
     def textures(self) -> dict[str, Texture]:
-        width = max(region.right for region in self.regions.values())
-        height = max(region.bottom for region in self.regions.values())
-        found = [Texture("lookup", width, height, smooth=True), *self.sheets]
-        return {texture.name: texture for texture in found}
+        found = {}
+        for name in dict.fromkeys(region.texture for region in self.regions.values()):
+            own = [region.window for region in self.regions.values() if region.texture == name]
+            size = max(window.right for window in own), max(window.bottom for window in own)
+            found[name] = Texture(name, *map(_in_blocks, size), smooth=name == "shifts")
+        return found | {sheet.name: sheet for sheet in self.sheets}
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self) | {"layout": self.layout.to_json()}
 
     @classmethod
-    def from_json(cls, data: Mapping[str, Any]) -> BakedRecipe:
+    def from_json(cls, data: Mapping[str, Any]) -> Tileset:
         """Checks every value. Raises ValueError, KeyError or TypeError."""
         layout = Layout.from_json(data["layout"])
 
@@ -197,7 +237,7 @@ class BakedRecipe:
 
         sizes = ("cell", "cells", "atlas_width", "atlas_height", "source_step", "source_split")
         checked: dict[str, Any] = {key: whole(data[key], 1, MAX_SIDE) for key in sizes}
-        checked |= {key: bool(data[key]) for key in ("hard", "turns_apart", "wraps")}
+        checked |= {key: bool(data[key]) for key in ("hard", "marks_seams", "turns_apart", "wraps")}
         last, planes = layout.channels - 1, PLANES if data["tone"] else 0
         derived = tuple(whole(at, 0, last) for at in data["derived"])
         normals = tuple(
@@ -242,26 +282,36 @@ class BakedRecipe:
             tone=tuple(map(numbers, data["tone"])),
             tone_gains=numbers(data["tone_gains"], planes),
             variation=numbers([data["variation"]], 1)[0],
+            gain_channels=tuple(whole(at, 0, last) for at in data["gain_channels"]),
             **checked,
         )
 
 
 class Baked(NamedTuple):
-    recipe: BakedRecipe
+    tileset: Tileset
     images: dict[str, np.ndarray]
-    """HxWx3 or HxWx4 uint8, by the names of `Recipe.textures`."""
+    """HxWx3 or HxWx4 uint8, by the names of `Tileset.textures`."""
 
     @classmethod
     def of(
-        cls, recipe: BakedRecipe, tables: Mapping[str, np.ndarray], sheets: list[np.ndarray]
+        cls, tileset: Tileset, tables: Mapping[str, np.ndarray], sheets: list[np.ndarray]
     ) -> Baked:
-        """`tables` has an image for each of the recipe's regions."""
-        texture = recipe.textures()["lookup"]
-        lookup = np.full((texture.height, texture.width, 3), packing.NO_SHIFT, np.uint8)
-        for name, region in recipe.regions.items():
-            lookup[region.y : region.bottom, region.x : region.right] = tables[name]
-        return cls(recipe, dict(zip(recipe.textures(), [lookup, *sheets], strict=True)))
+        """`tables` has an image for each of the tileset's regions."""
+        images = {
+            name: np.full((texture.height, texture.width, 3), packing.NO_SHIFT, np.uint8)
+            for name, texture in tileset.textures().items()
+            if texture not in tileset.sheets
+        }
+        images |= {sheet.name: pixels for sheet, pixels in zip(tileset.sheets, sheets, strict=True)}
+        baked = cls(tileset, images)
+        for name in tileset.regions:
+            baked.table(name)[:] = tables[name]
+        return baked
+
+    @property
+    def recipe(self) -> Tileset:
+        return self.tileset
 
     def table(self, name: str) -> np.ndarray:
-        region = self.recipe.regions[name]
-        return self.images["lookup"][region.y : region.bottom, region.x : region.right]
+        texture, window = self.tileset.regions[name]
+        return self.images[texture][window.y : window.bottom, window.x : window.right]

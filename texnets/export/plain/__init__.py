@@ -1,0 +1,1 @@
+"""Exports that need no shader of ours: pictures, and a standard file that says what they are."""
