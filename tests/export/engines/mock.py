@@ -52,7 +52,7 @@ class RandomPieces:
     gain_channels: tuple = ()
     kind = "map"
     is_of_format_2 = False
-    recipe = SimpleNamespace(basis=(), terms=SimpleNamespace(cell=4))
+    rules = SimpleNamespace(basis=(), terms=SimpleNamespace(cell=4))
 
     @property
     def painter(self):

@@ -76,7 +76,7 @@ def bake_tiles(photo: IndirectionMap, layout: Layout, colours: int, cells: int) 
     derived = derivable(layout, channels, [repeat.channel for repeat in repeats])
     slots = packing.slots(layout, derived)
     nodes, shifts = map(_side_by_side, photo.corner_tiles(0, cells, colours))
-    gain_channels = getattr(photo, "gain_channels", ())
+    gain_channels = photo.gain_channels
     ranges = high - low
     ranges[list(gain_channels)] = 1  # a gain has no unit
     shifts = shifts / ranges
@@ -135,7 +135,7 @@ def _tile_shape(photo: IndirectionMap, budget: str) -> tuple[int, int]:
     if budget != "normal":
         return 2, photo.tile_cells(_MOST_CELLS // (2 if budget == "draft" else 1))
     small, large = (photo.tile_cells(most) for most in (_MOST_CELLS, 2 * _MOST_CELLS))
-    is_bent = bend(photo.recipe, small) > bend(photo.recipe, large) + _UNSEEN_BEND
+    is_bent = bend(photo.rules, small) > bend(photo.recipe, large) + _UNSEEN_BEND
     return (2, large) if is_bent else (3, small)
 
 
