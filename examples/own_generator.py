@@ -8,6 +8,7 @@ import sys
 from torch import nn
 
 import texnets
+from texnets.resources import DEMO_EXEMPLAR
 
 
 def block(inputs, width):
@@ -31,7 +32,8 @@ class Generator(nn.Module):
 
 
 if __name__ == "__main__":
-    photo, steps = sys.argv[1], int(sys.argv[2])
+    photo = sys.argv[1] if sys.argv[1:] else DEMO_EXEMPLAR
+    steps = int(sys.argv[2]) if sys.argv[2:] else 300
     model = texnets.train(photo, generator=Generator(), steps=steps, overrides=sys.argv[3:])
     model.save("mine.texnet")
     model.write("mine.png", 256, 256, quality="fast")

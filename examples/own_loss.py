@@ -1,4 +1,4 @@
-"""Two losses of your own beside the built-in ones: python own_loss.py PHOTO STEPS"""
+"""Two losses of your own beside the built-in ones: python own_loss.py [PHOTO [STEPS]]"""
 
 import sys
 
@@ -6,6 +6,7 @@ import torch
 import torch.nn.functional as F
 
 import texnets
+from texnets.resources import DEMO_EXEMPLAR
 
 
 def same_brightness(generated, real):
@@ -27,6 +28,8 @@ class SameEdges(texnets.TextureLoss):
         return image.mean(0).diff().abs().quantile(levels)
 
 
+photo = sys.argv[1] if sys.argv[1:] else DEMO_EXEMPLAR
+steps = int(sys.argv[2]) if sys.argv[2:] else 300
 losses = ["default", same_brightness, SameEdges(weight=20)]
-model = texnets.train(sys.argv[1], losses=losses, steps=int(sys.argv[2]), overrides=sys.argv[3:])
+model = texnets.train(photo, losses=losses, steps=steps, overrides=sys.argv[3:])
 model.write("mine.png", 256, 256, quality="fast")

@@ -1,4 +1,4 @@
-"""A method of your own, random phase noise: python own_method.py PHOTO"""
+"""A method of your own, random phase noise: python own_method.py [PHOTO]"""
 
 import sys
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import torch
 
 import texnets
+from texnets.resources import DEMO_EXEMPLAR
 
 
 @dataclass
@@ -23,10 +24,8 @@ class RandomPhase(texnets.ImageModule[Settings]):
 
     def advance(self):
         exemplar, shape = self.data.pictures()[0].image, self.picture.shape[1:]
-        mean, area = (
-            exemplar.mean((1, 2), keepdim=True),
-            exemplar[0, : shape[0], : shape[1]].numel(),
-        )
+        mean = exemplar.mean((1, 2), keepdim=True)
+        area = exemplar[0, : shape[0], : shape[1]].numel()
         phases = torch.fft.rfft2(torch.randn(shape, generator=self.step_random())).sgn()
         noise = torch.fft.irfft2(torch.fft.rfft2(exemplar - mean, shape) * phases, shape)
         self.picture.copy_(mean + self.config.contrast * noise * (shape.numel() / area) ** 0.5)
@@ -37,4 +36,5 @@ class RandomPhase(texnets.ImageModule[Settings]):
 
 
 texnets.register_method("random-phase", RandomPhase)
-texnets.synth(sys.argv[1], 256, 256, method="random-phase", output="mine.png")
+photo = sys.argv[1] if sys.argv[1:] else DEMO_EXEMPLAR
+texnets.synth(photo, 256, 256, method="random-phase", output="mine.png")

@@ -45,6 +45,8 @@ def graphs(draw, channels=3, most_width=40):
         return len(nodes) - 1
 
     def source(level):
+        if not any(isinstance(node, ops.Mix) for node in nodes) and draw(st.booleans()):
+            return add(ops.Mix((), level, 2), 2)
         if draw(st.booleans()):
             count = draw(st.integers(1, 5))
             return add(ops.Noise((), level, count), count)
@@ -62,12 +64,17 @@ def graphs(draw, channels=3, most_width=40):
     level = draw(st.integers(0, 3))
     value = add(ops.Noise((), level, 3), 3)
     for at in range(level, -1, -1):
-        steps = st.sampled_from(["conv", "join", "skip", "add", "softmax"])
+        steps = st.sampled_from(["conv", "join", "skip", "add", "softmax", "gate"])
         for step in draw(st.lists(steps, max_size=3)):
             if step == "conv":
                 value = conv(value, draw(st.integers(1, most_width)))
             elif step == "softmax":
                 value = add(ops.Softmax((value,)), widths[value])
+            elif step == "gate":
+                gains = conv(value, count := draw(st.integers(1, 6)), gain=0.3, mean=0.7)
+                value = add(
+                    ops.Gate((value, gains), draw(st.integers(0, count - 1))), widths[value]
+                )
             elif step == "add":
                 value = add(ops.Add((value, conv(value, widths[value]))), widths[value])
             else:

@@ -42,6 +42,23 @@ def test_an_example_runs(path, photo, monkeypatch):
     assert np.array(Image.open("mine.png")).std() > 1 and len(path.read_text().splitlines()) <= 40
 
 
+def test_an_example_with_no_arguments_takes_the_built_in_exemplar(monkeypatch):
+    class Reached(Exception):
+        pass
+
+    def reach(exemplar, *_, **__):
+        assert Path(exemplar).is_file()
+        raise Reached
+
+    for name in ("train", "synth", "ExemplarDataModule"):
+        monkeypatch.setattr(texnets, name, reach)
+    monkeypatch.setattr(texnets.OTLoss, "bound_to", staticmethod(reach))
+    for path in [*EXAMPLES.glob("own_*.py"), EXAMPLES / "plain_loop.py"]:
+        monkeypatch.setattr(sys, "argv", [str(path)])
+        with pytest.raises(Reached):
+            runpy.run_path(str(path), run_name="__main__")
+
+
 def test_a_generator_named_in_yaml_trains_samples_without_torch_and_exports(photo, cli):
     command = ["train", photo, *QUICK, "--steps", 3, "--seed", 1, "--config"]
     command += [EXAMPLES / "own_generator.yaml", "-o"]

@@ -31,7 +31,7 @@ class Net(nn.Module):
             nn.LeakyReLU(0.2),
             nn.Upsample(None, 2),
         )
-        self.location = odd or nn.Identity()
+        self.location = nn.Identity() if odd is None else odd
         self.residual, self.last = nn.Conv2d(8, 8, 3, bias=False), nn.Conv2d(10, 12, 3)
 
     def forward(self, coarse, fine):

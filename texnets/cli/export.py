@@ -44,6 +44,9 @@ def export(
     budget: Annotated[
         str | None, Option(help="Engines: normal, or small, with less variety in less memory.")
     ] = None,
+    mix: Annotated[
+        str | None, Option(metavar="SHARES", help="Fix a mixable model's mix, such as 0.3,0.7.")
+    ] = None,
     force: Annotated[
         bool, Option("--force", help="Folders: replace files that you wrote or changed.")
     ] = False,
@@ -61,6 +64,7 @@ def export(
         variation=variation,
         blend=blend,
         budget=budget,
+        mix=mix,
         force=force,
     )
     if is_library(model):

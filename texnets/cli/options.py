@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from texnets.core.sample_keywords import DECLARED, SampleKeywords
+from texnets.core.sample_keywords import DECLARED, SampleKeywords, mix_pictures
 from texnets.errors import TexnetsError, logger
 
 if TYPE_CHECKING:
@@ -106,8 +106,9 @@ def parse_size(text: str) -> tuple[int, int]:
 def size_or_default(
     text: str | None, default: str, steering: SampleKeywords
 ) -> tuple[int, int] | tuple[None, None]:
-    """None, where a guide or a mask gives the size."""
-    if text is None and (steering.get("guide") or steering.get("mask")):
+    """None, where a guide, a mask or a mix gives the size."""
+    pictures = steering.get("guide") or steering.get("mask") or mix_pictures(steering.get("mix"))
+    if text is None and pictures:
         return None, None
     return parse_size(default if text is None else text)
 

@@ -45,6 +45,8 @@ class SampleJob:
         sample_options: SampleOptions,
         choices: FileChoices | None = None,
     ) -> None:
+        if quality is None and "mix" in sample_options.asked:
+            quality = model.qualities[0]  # the generator, even if a map is stored beside it
         self._model, self._tile, self._quality = model, tile, quality_named(model, quality)
         self._options, self._merged = sample_options, None
         for option in sample_options.asked:

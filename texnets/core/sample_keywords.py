@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Sequence
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypedDict
 
@@ -30,6 +32,7 @@ class SampleKeywords(TypedDict, total=False):
     height_offset: float | Sequence[float | None] | None
     layer_scale: float | Sequence[float | None] | None
     variation: float | None
+    mix: Sequence[float] | ImageInput | Sequence[ImageInput] | None
 
 
 class Declared(NamedTuple):
@@ -69,4 +72,22 @@ DECLARED = {
         (0, 4),
         task="take --variation",
     ),
+    "mix": Declared(
+        list[str],
+        "For a mixable model: shares, such as 0.3,0.7, or a picture of the mix at each place.",
+        metavar="SHARES|PICTURE",
+        task="be mixed",
+        lack="is not mixable",
+        cure="A B --mixable",
+    ),
 }
+
+
+def mix_pictures(mix: object) -> list[Any]:
+    """Those that a mix consists of; none if it gives shares."""
+    return [
+        one
+        for one in (mix if isinstance(mix, list | tuple) else [mix])
+        if not (one is None or isinstance(one, Real) or getattr(one, "ndim", 2) < 2)
+        if not (isinstance(one, str) and re.fullmatch(r"[-+.,\s\de]*", one))
+    ]

@@ -11,9 +11,10 @@ import numpy as np
 
 from texnets import images
 from texnets.config.defaults import DEFAULT_STRENGTH
-from texnets.core.sample_keywords import DECLARED, SampleKeywords
+from texnets.core.sample_keywords import DECLARED, SampleKeywords, mix_pictures
 from texnets.errors import TexnetsError
 from texnets.images.guides import read_sized_guide
+from texnets.images.masks import decode_mask
 
 if TYPE_CHECKING:
     from texnets.core.model import Model
@@ -37,7 +38,7 @@ class SampleOptions(NamedTuple):
     files: list[Path]
     variation: float
     own_size: tuple[int, int] | None
-    """Of the guide, or else of the first mask."""
+    """Of the guide, or else of the first mask, or of the mix."""
 
     @classmethod
     def read(cls, steering: SampleKeywords) -> SampleOptions:
@@ -51,7 +52,14 @@ class SampleOptions(NamedTuple):
         guide, size = (None, None) if source is None else read_sized_guide(source)
         if overlays and not size:
             size = overlays[0].mask.shape[1], len(overlays[0].mask)
-        files = source, *_listed(steering.get("mask")), *(o.model.origin_file for o in overlays)
+        if (mixes := mix_pictures(steering.get("mix"))) and not size:
+            size = decode_mask(mixes[0]).size
+        files = (
+            source,
+            *mixes,
+            *_listed(steering.get("mask")),
+            *(o.model.origin_file for o in overlays),
+        )
         variation = checked_variation(steering.get("variation"))
         return cls(
             steering,

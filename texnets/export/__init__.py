@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import pkgutil
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -62,6 +63,7 @@ def export_model(
     variation: float | None = None,
     blend: Model | str | os.PathLike[str] | None = None,
     budget: str | None = None,
+    mix: Sequence[float] | str | None = None,
     force: bool = False,
 ) -> list[Path]:
     """Writes a model for another program to run, and returns the paths written.
@@ -85,11 +87,13 @@ def export_model(
             the default of the material's parameter.
         blend: for an engine, a second model to mix with the first on one surface.
         budget: for an engine, "small" has 16 tiles in place of 81, and compresses further.
+        mix: for a mixable model, the shares to fix. Otherwise a network takes them when it runs.
         force: in a folder, replace files that no export wrote, or that were changed since.
     """
     from texnets.core.model import Model, load
     from texnets.core.noise import pick_seed
     from texnets.core.sample_options import checked_variation
+    from texnets.export.fixed_mix import with_fixed_mix
     from texnets.export.onnx import host_files
 
     output = Path(output)
@@ -103,13 +107,15 @@ def export_model(
     if not isinstance(model, Model) and is_library(model):
         each = partial(export_model, format=format, size=size, hosts=hosts, quality=quality)
         each = partial(
-            each, seed=seed, variation=variation, blend=blend, budget=budget, force=force
+            each, seed=seed, variation=variation, blend=blend, budget=budget, mix=mix, force=force
         )
         return export_library(Path(model), output, FORMATS[format].suffix, each)
     if isinstance(model, Model):
         name = str(model.origin_file or f"{output.stem}.texnet")
     else:
         name, model = os.fspath(model), load(model)
+    needs_map = quality in ("baked", "photo") or "fast" not in FORMATS[format].qualities
+    model = with_fixed_mix(model, mix, needs_map=needs_map)
     chosen = chosen_quality(model, format, quality)
     if seed is not None and format not in _DRAWN and (format, chosen) != ("html", "baked"):
         raise TexnetsError(f"This {format} export takes its seed when it runs. Leave out --seed.")

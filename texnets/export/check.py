@@ -27,6 +27,12 @@ def trial_tile(stride: int) -> Window:
     return Window(0, 0, side if side > 256 else 2 * side, side)
 
 
+def trial_mix(job: ExportJob) -> tuple[float, ...] | None:
+    """Unequal shares, if the export takes a mix."""
+    count = getattr(job.model.source, "mix_count", 0) if job.quality == "fast" else 0
+    return tuple(2 * (at + 1) / (count * (count + 1)) for at in range(count)) or None
+
+
 def compare(job: ExportJob, picture: np.ndarray, window: Window, *, tile: bool = False) -> None:
     """Refuses an export unless its CxHxW `picture` for `SEED` is the model's own."""
     model, variation = job.model, None if tile or job.variation == 1 else job.variation
@@ -37,13 +43,14 @@ def compare(job: ExportJob, picture: np.ndarray, window: Window, *, tile: bool =
         tile=tile,
         quality=job.quality,
         variation=variation,
+        mix=trial_mix(job),
     )
     pixels = picture.transpose(1, 2, 0)
     if pixels.shape != expected.shape:
         raise failure(f"it makes an array of shape {pixels.shape}, not {expected.shape}")
     low, high = model.layout.bounds()
     errors = np.abs(pixels - expected) / (high - low)
-    # A layout's softmax magnifies the last bit, at a few pixels in 100,000.
+    # A sketcher's softmax magnifies the last bit, at a few pixels in 100,000.
     is_touchy = job.quality == "fast" and getattr(model.source, "holds_sketch", False)
     error, usual = float(errors.max()), np.quantile(errors, 0.99)
     if not (error <= TOLERANCE * (4 if is_touchy else 1) and usual <= TOLERANCE):  # NaN fails too
@@ -76,4 +83,5 @@ def metadata(job: ExportJob, stride: int) -> str:
         for entry, part in model.layout.slices()
     ]
     facts = {"version": __version__, "quality": job.quality, "stride": stride}
+    facts |= {"mixes": len(mix)} if (mix := trial_mix(job)) else {}
     return json.dumps(facts | {"channels": model.layout.channels, "maps": maps})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -72,6 +72,8 @@ class Step:
     """If given, a CxHxW picture whose statistics are wanted in place of the exemplar's."""
     collage: Collage | None = None
     """If the generator has a sketcher, the matches that it has made."""
+    mix: tuple[float, ...] | None = None
+    """For a mixable generator, each exemplar's share of the picture."""
     redraw: Callable[[], Tensor] | None = None
     """Generates another picture."""
     reduce: Reduce | None = None
@@ -94,6 +96,8 @@ class TextureLoss(nn.Module):
     """In the logs and in a checkpoint's keys. By default, the class's."""
     uses_features = False
     """Whether `prepare` needs `Target.extractor`."""
+    trainable = False
+    """Whether its parameters are trained along with the generator, to lower this very loss."""
     applies = True
     """`prepare` may set this false, if the exemplar gives the loss nothing to do."""
 
@@ -120,6 +124,13 @@ class TextureLoss(nn.Module):
         return BoundLoss(self, random)
 
 
+def prepared(losses: Sequence[TextureLoss], target: Target) -> list[TextureLoss]:
+    """Those that apply to `target`."""
+    for loss in losses:
+        loss.prepare(target)
+    return [loss for loss in losses if loss.applies]
+
+
 class BoundLoss(nn.Module):
     """CxHxW or NxCxHxW -> the mean weighted loss."""
 
@@ -139,7 +150,7 @@ class PairLoss(TextureLoss):
 
     def __init__(self, function: Callable[[Tensor, Tensor], Tensor]) -> None:
         super().__init__()
-        self.function = function
+        self.function, self.trainable = function, getattr(function, "trainable", False) is True
         self.name = getattr(function, "__name__", type(function).__name__).strip("<>")
 
     @classmethod

@@ -95,6 +95,9 @@ class NetConfig(MethodConfig):
     """The side of the picture that is generated at each step."""
     precision: str = setting("auto", choices=("auto", "float32", "bfloat16"))
     """auto is bfloat16 where the processor has instructions for it."""
+    mixable: bool = setting(False, formerly=False)
+    """Learn each of 2 to 8 exemplars as a texture of its own, in one generator that takes their
+    mix as an input. By default `steps` then grows with their number, and no map is stored."""
     network: GeneratorConfig = field(default_factory=GeneratorConfig)
     layout: SketcherConfig = field(default_factory=SketcherConfig)
     optimizer: OptimizerConfig = field(default_factory=OptimizerConfig)
@@ -108,6 +111,10 @@ class NetConfig(MethodConfig):
         loss = self.loss
         if not 1 <= len(self.network.widths) <= 8:
             raise TexnetsError(f"network.widths is {self.network.widths}; give 1 to 8 widths.")
+        if self.mixable and (
+            len(self.network.widths) < 2 or self.network.architecture != "pyramid"
+        ):
+            raise TexnetsError("mixable needs the pyramid, with at least two network.widths.")
         if len(self.layout.layers) > 4:
             raise TexnetsError(f"layout.layers is {self.layout.layers}; give at most 4 levels.")
         if not (loss.ot or loss.moments or loss.colour or loss.sliced or loss.uses_features):

@@ -4,6 +4,8 @@
         noise = {3: 8, 1: 4}                  # channels at each level; a cell is 2^level pixels
         def forward(self, coarse, fine): ...  # one 1xCxHxW tensor a level, in that order
 
+A mixable one also has `mix = {level: exemplars}`, and takes their shares as its last tensor.
+
 All the inputs cover the same square of the plane. The result is the middle of that square, at one
 cell a pixel and in the exemplar's values. Nothing may pad or pool over the whole picture.
 """
@@ -12,18 +14,27 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Mapping
+import inspect
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor, nn
 
-from texnets.core.request import Request
+from texnets.core.request import Request, Shares
 from texnets.core.window import Window
-from texnets.errors import TexnetsError
-from texnets.neural.runtime.onnx_source import MAX_MARGIN, MAX_STRIDE_LEVEL, noise_inputs
+from texnets.errors import TexnetsError, notice
+from texnets.neural.runtime.onnx_source import (
+    MAX_MARGIN,
+    MAX_STRIDE_LEVEL,
+    input_values,
+    named_inputs,
+)
 from texnets.neural.runtime.operations import MAX_CHANNELS
 
 _TOLERANCE = 1e-4
+Module = TypeVar("Module", bound=nn.Module)
 
 
 def join(*maps: Tensor) -> Tensor:
@@ -37,22 +48,59 @@ def join(*maps: Tensor) -> Tensor:
     return torch.cat([one[:, :, cut, cut] for one, cut in zip(maps, cuts, strict=True)], 1)
 
 
+@contextmanager
+def evaluating(module: nn.Module) -> Iterator[None]:
+    """Eval mode, after which each part is in the mode that it was in."""
+    modes = {part: part.training for part in module.modules()}
+    module.eval()
+    try:
+        yield
+    finally:
+        for part, training in modes.items():
+            part.training = training
+
+
+def _uncompiled(module: nn.Module) -> nn.Module:
+    return getattr(module, "_orig_mod", module)
+
+
+def _plain_copy(module: Module) -> Module:
+    """In float32 on the CPU, and without what `torch.compile` has wrapped around any part."""
+    copies: dict[int, Any] = {}
+    for part in reversed(list(module.modules())):
+        for value in vars(part).values():  # the weight that a norm's hook has last computed
+            if isinstance(value, Tensor) and not value.is_leaf:
+                copies[id(value)] = value.detach().clone()
+        if _uncompiled(part) is not part:
+            copies[id(part)] = copy.deepcopy(_uncompiled(part), copies)
+    return copy.deepcopy(module, copies).float().cpu()
+
+
 class OwnGenerator(nn.Module):
     """Gives a module that keeps the contract the calls of the built-in `Generator`."""
 
-    def __init__(self, module: nn.Module, channels: int) -> None:
+    def __init__(self, module: nn.Module, channels: int, mixed: int = 0) -> None:
+        """`mixed` counts the exemplars of a mixable run."""
         super().__init__()
         if not isinstance(module, nn.Module):
             raise TexnetsError(f"The generator is {module!r}. Give an instance of torch.nn.Module.")
-        self.module, self.name = module, type(module).__name__
-        self.levels = self._declared_levels()
-        self.stride = 1 << max(self.levels)
+        self.module, self.name = module, type(_uncompiled(module)).__name__
+        self.levels, self.mix = self._declared_levels(), self._declared_mix(mixed)
+        self.inputs = named_inputs(self.levels, self.mix)
+        self.stride = 1 << max([*self.levels, *self.mix])
         if not any(parameter.requires_grad for parameter in module.parameters()):
             raise self._refusal("has no parameters to train")
         lost = self._lost_border(channels)
         self.margin = -(-lost // self.stride) * self.stride
         """The pixels of noise around a window, rounded up to whole cells of every level."""
         self.spare = self.margin - lost
+        arguments = inspect.signature(_uncompiled(module).forward).parameters.values()
+        named = [one.name for one in arguments if one.kind is one.POSITIONAL_OR_KEYWORD]
+        if idle := named[len(self.inputs) :]:
+            notice(
+                f"{self.name} is never given {', '.join(idle)}. To make a texture for each class, "
+                "take the mix: see docs/framework.md."
+            )
         self.checked_copy(shaken=True)
 
     def _refusal(self, fault: str) -> TexnetsError:
@@ -70,14 +118,28 @@ class OwnGenerator(nn.Module):
             )
         return {int(level): int(count) for level, count in levels.items()}
 
+    def _declared_mix(self, mixed: int) -> dict[int, int]:
+        mix = getattr(self.module, "mix", None)
+        mix = dict(mix) if isinstance(mix, Mapping) else {}  # it may well be the name of a layer
+        if mix and not mixed:
+            raise self._refusal("takes a mix, so it needs several exemplars and mixable=true")
+        if mixed and not any(mix == {level: mixed} for level in range(MAX_STRIDE_LEVEL + 1)):
+            raise self._refusal(
+                f"must take the mix of {mixed} exemplars: give it an attribute `mix` that maps one "
+                f"level to that number, such as {{3: {mixed}}}"
+            )
+        return mix
+
     def _lost_border(self, channels: int) -> int:
         """The pixels that the module takes off each edge, found by running it on two squares."""
-        module = copy.deepcopy(self.module).float().cpu().eval()
+        # A lazy layer takes its shape from its first input, so this must be the module itself.
+        is_lazy = any(map(nn.parameter.is_lazy, self.module.state_dict().values()))
+        module = _uncompiled(self.module) if is_lazy else _plain_copy(self.module)
 
         @torch.no_grad()
         def shape_from(side: int) -> tuple[int, ...]:
-            noise = (torch.zeros(1, n, side >> at, side >> at) for at, n in self.levels.items())
-            return tuple(getattr(module(*noise), "shape", ()))
+            with evaluating(module):
+                return tuple(getattr(module(*self.zeros(side).values()), "shape", ()))
 
         side = max(4 * self.stride, 32)
         while True:
@@ -100,12 +162,19 @@ class OwnGenerator(nn.Module):
             raise self._refusal(f"makes {small[2]} pixels of {side}; it must trim all edges alike")
         return lost
 
+    def zeros(self, side: int) -> dict[str, Tensor]:
+        """Inputs for a square of `side` pixels."""
+        return {
+            name: torch.zeros(1, node.width([]), side >> node.level, side >> node.level)
+            for name, node in self.inputs.items()
+        }
+
     def checked_copy(self, *, shaken: bool = False) -> OwnGenerator:
         """A float32 copy on the CPU, for sampling, once overlapping windows are seen to agree.
 
         `shaken` moves the weights a little, since a layer that starts at zero would hide a fault.
         """
-        twin = copy.deepcopy(self).float().cpu().eval().requires_grad_(False)
+        twin = _plain_copy(self).eval().requires_grad_(False)
         random = torch.Generator().manual_seed(0)
         for weight in twin.parameters() if shaken else ():
             weight.add_(torch.randn(weight.shape, generator=random), alpha=0.02)
@@ -129,9 +198,9 @@ class OwnGenerator(nn.Module):
         cut = slice(self.spare, -self.spare or None)
         return self.module(*noise)[:, :, cut, cut]
 
-    def forward(self, seed: int, window: Window) -> Tensor:
+    def forward(self, seed: int, window: Window, mix: Shares | None = None) -> Tensor:
         """One window as CxHxW float32."""
         first, outer = next(self.parameters()), window.aligned(self.stride)
-        noise = noise_inputs(self.levels, self.margin, Request(seed), outer)
+        noise = input_values(self.inputs, self.margin, Request(seed, mix=mix), outer).values()
         moved = functools.partial(torch.as_tensor, dtype=first.dtype, device=first.device)
         return self.aligned(*map(moved, noise))[0, :, *window.within(outer)].float()

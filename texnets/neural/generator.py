@@ -10,7 +10,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from texnets.core.request import Request
+from texnets.core.request import Request, Shares
 from texnets.core.window import Window
 from texnets.neural.runtime import operations as ops
 from texnets.neural.runtime.graph import Graph
@@ -41,13 +41,22 @@ class Generator(nn.Module):
     def stride(self) -> int:
         return self.graph.stride
 
+    def trained(self) -> list[tuple[nn.Parameter, nn.Parameter]]:
+        """The weight and bias of each convolution that is not frozen, in order."""
+        places = (str(index) for index, _ in self.graph.convolutions if index not in self.frozen)
+        return [(self.weights[place], self.biases[place]) for place in places]
+
     def hidden_weights(self) -> list[nn.Parameter]:
         """The trained kernels that feed an activation."""
         hidden = (index for index, node in self.graph.convolutions if node.slope != 1)
         return [self.weights[str(index)] for index in hidden if index not in self.frozen]
 
     def forward(
-        self, seed: int, window: Window, given: Mapping[int, Tensor] | None = None
+        self,
+        seed: int,
+        window: Window,
+        given: Mapping[int, Tensor] | None = None,
+        mix: Shares | None = None,
     ) -> Tensor:
         """One window as CxHxW float32.
 
@@ -59,7 +68,7 @@ class Generator(nn.Module):
         device, dtype = first.device, first.dtype
         if torch.is_autocast_enabled(device.type):
             dtype = torch.get_autocast_dtype(device.type)
-        arrays = self.graph.source_values(Request(seed), windows, start + 1)
+        arrays = self.graph.source_values(Request(seed, mix=mix), windows, start + 1)
         values = {
             index: torch.from_numpy(array)[None].to(
                 device, dtype, memory_format=torch.channels_last
@@ -127,6 +136,7 @@ TABLE: dict[type[ops.Node], Callable[..., Tensor]] = {
     ops.Shuffle: lambda net, node, at, value: F.pixel_shuffle(value, 2),
     ops.Concat: lambda net, node, at, *parts: net._normalised(at, torch.cat(parts, 1)),
     ops.Add: lambda net, node, at, first, second: first + second,
+    ops.Gate: lambda net, node, at, value, gains: value * gains[:, node.channel, None],
     ops.Softmax: lambda net, node, at, value: value.softmax(1),
 }
 """All but the inputs, which training takes from NumPy."""

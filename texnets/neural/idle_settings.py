@@ -3,21 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from dataclasses import asdict
 
 from texnets.errors import notice
-from texnets.neural.config import FinishConfig, NetConfig
+from texnets.neural.config import NetConfig
 
 Changed = Callable[[tuple[str, ...]], list[str]]
 """From prefixes to the settings that the user has moved from their defaults."""
-
-
-def mention_retired(config: NetConfig) -> None:
-    usual = asdict(FinishConfig(enabled=config.finish.enabled))
-    if idle := [f"finish.{k}" for k, v in asdict(config.finish).items() if v != usual[k]]:
-        notice(f"{', '.join(idle)}: no effect, as photo is an indirection map. See photo.variety.")
-    if retired := [f"loss.{k}" for k in ("colour", "sliced") if getattr(config.loss, k)]:
-        notice(f"{', '.join(retired)}: retired. loss.ot and loss.features do that work.")
 
 
 def mention_replaced(changed: Changed, own_parts: Collection[str], *, keeps_losses: bool) -> None:
@@ -32,13 +23,13 @@ def mention_replaced(changed: Changed, own_parts: Collection[str], *, keeps_loss
             notice(f"{', '.join(idle)}: no effect with your own {part}.")
 
 
-def mention_levels(config: NetConfig, changed: Changed, *, has_layout: bool) -> None:
-    if not has_layout:
+def mention_levels(config: NetConfig, changed: Changed, *, has_sketcher: bool) -> None:
+    if not has_sketcher:
         idle = sorted(changed(("layout.", "loss.layout")))
         if idle and config.layout.layers:
             notice(
                 f"{', '.join(idle)}: no effect. A regular pattern, a fine grain, a very small "
-                "exemplar and Ulyanov's network get no layout."
+                "exemplar and Ulyanov's network get no sketcher."
             )
     elif config.network.widths[:-3] and changed(("network.widths",)):
         notice("Only the last three network.widths count, unless you set layout.layers=[].")

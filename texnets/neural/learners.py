@@ -41,6 +41,8 @@ class Learner(nn.Module):
             name = loss.name or type(loss).__name__
             while hasattr(self, name):
                 name += "_"
+            if not loss.trainable:
+                _freeze(loss, but=generator)
             self.add_module(name, loss)
             self.losses[name] = loss
 
@@ -51,12 +53,16 @@ class Learner(nn.Module):
                 state.update(loss.state_dict(prefix=f"{prefix}{name}."))
         super()._load_from_state_dict(state, prefix, *rest)
 
-    def generate(self, seed: int, window: Window, **given: dict[int, Tensor]) -> Tensor:
+    def taught(self, number: int) -> set[nn.Parameter]:
+        """The parameters that may move at this step."""
+        return set(self.parameters())
+
+    def generate(self, seed: int, window: Window, **inputs: Any) -> Tensor:
         """CxHxW float32."""
         first = next(self.generator.parameters())
         mixed = self.dtype != torch.float32 and first.dtype == torch.float32
         with torch.autocast(first.device.type, self.dtype if mixed else None, enabled=mixed):
-            return self.generator(seed, window, **given)
+            return self.generator(seed, window, **inputs)
 
     def total(self, image: Tensor, step: Step) -> Tensor:
         """The weighted sum. Each term goes into `step.figures`."""
@@ -67,18 +73,46 @@ class Learner(nn.Module):
         return total
 
     def forward(self, step: Step) -> Tensor:
+        return self.total(*self.draw(step))
+
+    def draw(self, step: Step) -> tuple[Tensor, Step]:
+        """A picture, and `step` with all that goes with it."""
         random, stride = step.random, self.generator.stride
-        seed = _below(WORD, random)
-        window = Window(_below(stride, random), _below(stride, random), self.side, self.side)
+        seed = below(WORD, random)
+        window = Window(below(stride, random), below(stride, random), self.side, self.side)
 
         def redraw() -> Tensor:
-            return self.generate(_below(WORD, random), window)
+            return self.generate(below(WORD, random), window, mix=step.mix)
 
         step = replace(step, seed=seed, window=window, redraw=redraw)
-        return self.total(self.generate(seed, window), step)
+        return self.generate(seed, window, mix=step.mix), step
 
 
-def _below(limit: int, random: torch.Generator) -> int:
+def _freeze(loss: nn.Module, but: nn.Module) -> None:
+    """A loss may hold the generator, so as to regularise it."""
+    trained = {*but.modules(), *but.parameters()}
+    for parameter in set(loss.parameters()) - trained:
+        parameter.requires_grad_(False)
+    for part in set(loss.modules()) - trained:
+        if getattr(part, "track_running_stats", False):
+            part.eval()
+
+
+def take_weights(earlier: Sequence[Learner], learners: Sequence[Learner]) -> None:
+    """For fine-tuning. Another exemplar may need other coarse levels, so layers pair up from the
+    finest, and those whose shapes differ start anew."""
+    for old, new in zip(earlier, learners, strict=False):
+        assert isinstance(old.generator, Generator) and isinstance(new.generator, Generator)
+        pairs = zip(old.generator.trained()[::-1], new.generator.trained()[::-1], strict=False)
+        for source, goal in (
+            pairs if isinstance(old, DetailLearner) == isinstance(new, DetailLearner) else ()
+        ):
+            if source[0].shape == goal[0].shape:
+                for value, parameter in zip(source, goal, strict=True):
+                    parameter.data.copy_(value.data)
+
+
+def below(limit: int, random: torch.Generator) -> int:
     return int(torch.randint(limit, (), generator=random))
 
 
@@ -102,7 +136,7 @@ class SketchLearner(Learner):
         super().__init__(generator, losses, target)
         self.last, self._shares = len(sketcher.graph.nodes) - 1, sketcher.shares
         self.make_collage = CollageMaker(sketcher.pieces, target.colours, trust) if trust else None
-        self._first_seed = _below(WORD, target.random)
+        self._first_seed = below(WORD, target.random)
         span = Window(0, 0, self._SPAN + self.side, self._SPAN + self.side)
         self._sketched = generator.graph.windows(span)[self.last]
         self._matched = CollageMaker.cells(span)
@@ -123,25 +157,27 @@ class SketchLearner(Learner):
             self._made = {seed: (torch.from_numpy(made[0]).to(device), torch.from_numpy(made[1]))}
         return self._made[seed]
 
-    def forward(self, step: Step) -> Tensor:
+    def draw(self, step: Step) -> tuple[Tensor, Step]:
         seed = (self._first_seed + step.number // self._STEPS) % WORD
         sketch, matches = self._sketched_span(seed)
 
-        def draw() -> tuple[Tensor, Window]:
-            x, y = (_below(self._SPAN, step.random) for _ in range(2))
+        def anywhere() -> tuple[Tensor, Window]:
+            x, y = (below(self._SPAN, step.random) for _ in range(2))
             window = Window(x, y, self.side, self.side)
             cells = self.generator.graph.windows(window, first=self.last)[self.last]
             given = {self.last: sketch[:, *cells.within(self._sketched)]}
-            return self.generate(seed, window, given=given), window
+            return self.generate(seed, window, given=given, mix=step.mix), window
 
-        image, window = draw()
+        image, window = anywhere()
         collage: Collage | None = None
         if self.make_collage:
             collage = self.make_collage(
                 matches[CollageMaker.cells(window).within(self._matched)], window, image
             )
-        step = replace(step, seed=seed, window=window, collage=collage, redraw=lambda: draw()[0])
-        return self.total(image, step)
+        step = replace(
+            step, seed=seed, window=window, collage=collage, redraw=lambda: anywhere()[0]
+        )
+        return image, step
 
 
 class DetailLearner(Learner):
@@ -165,14 +201,14 @@ class DetailLearner(Learner):
 
     def _place(self, random: torch.Generator) -> tuple[Masked, Masked, Window]:
         """A pair of pictures, and the most usable of a few crops of the shrunk one."""
-        fine, coarse = self.pairs[_below(len(self.pairs), random)]
+        fine, coarse = self.pairs[below(len(self.pairs), random)]
         height, width = (side - self.cells + 1 for side in coarse.image.shape[1:])
         corners = choose(height * width, 1 if coarse.usable is None else 8, random).tolist()
         crops = [Window(at % width, at // width, self.cells, self.cells) for at in corners]
         if (usable := coarse.usable) is not None:
             shares = [float(usable[crop.within(_ORIGIN)].sum()) for crop in crops]
             crops = [c for c, share in zip(crops, shares, strict=True) if share == max(shares)]
-        return fine, coarse, crops[_below(len(crops), random)]
+        return fine, coarse, crops[below(len(crops), random)]
 
     def forward(self, step: Step) -> Tensor:
         device, random = next(self.parameters()).device, step.random
@@ -182,7 +218,7 @@ class DetailLearner(Learner):
         rows = torch.arange(needed.y, needed.bottom).clamp(0, coarse.image.shape[1] - 1)
         columns = torch.arange(needed.x, needed.right).clamp(0, coarse.image.shape[2] - 1)
         given = coarse.image[:, rows[:, None], columns].to(device)
-        image = self.generate(_below(WORD, random), window, given={0: given})
+        image = self.generate(below(WORD, random), window, given={0: given})
         real = fine.image[(slice(None), *window.within(_ORIGIN))].to(device)
         if fine.usable is not None:
             image = torch.where(fine.usable[window.within(_ORIGIN)].to(device), image, real)

@@ -30,9 +30,12 @@ class _Inexpressible(Exception):
     """The graph has no operation for something that the module does."""
 
 
-def stored_form(generator: OwnGenerator) -> Network | OnnxNetwork:
-    """Either is compared with the module itself before it is trusted."""
-    generator = generator.checked_copy()
+def stored_form(generator: OwnGenerator, *, trial: bool = False) -> Network | OnnxNetwork:
+    """Either is compared with the module itself before it is trusted.
+
+    A `trial` finds out, before training, whether the result could be stored.
+    """
+    generator = generator.checked_copy(shaken=trial)
     try:
         return _verified(Network(_Lowering(generator).graph()), generator)
     except Exception as error:  # tracing runs the user's code on stand-ins, so anything can come
@@ -44,7 +47,8 @@ def stored_form(generator: OwnGenerator) -> Network | OnnxNetwork:
             f"The generator {generator.name} can be stored neither as a graph ({reason}) nor as "
             f"ONNX ({_first_line(error)}). Use layers that ONNX opset {_OPSET} has."
         ) from error
-    notice(f"{generator.name} is stored as ONNX, which shaders cannot run: {reason}.")
+    if not trial:
+        notice(f"{generator.name} is stored as ONNX, which shaders cannot run: {reason}.")
     return source
 
 
@@ -68,8 +72,8 @@ class _Lowering:
     """
 
     def __init__(self, generator: OwnGenerator) -> None:
-        self.traced = fx.symbolic_trace(_Call(generator.module, len(generator.levels)))
-        self.levels = list(generator.levels.items())
+        self.traced = fx.symbolic_trace(_Call(generator.module, len(generator.inputs)))
+        self.inputs = list(generator.inputs.values())
         self.nodes: list[ops.Node] = []
         self.widths: list[int] = []
         self.places: dict[fx.Node, int] = {}
@@ -111,7 +115,7 @@ class _Lowering:
                     weight[rows, columns] = block
                 bias = weight.new_zeros(len(weight)) if layer.bias is None else layer.bias
                 return self.add(ops.Conv((self.place(value),), weight.numpy(), bias.numpy().copy()))
-            case nn.BatchNorm2d() if layer.running_var is not None:
+            case nn.BatchNorm2d() | nn.InstanceNorm2d() if layer.running_var is not None:
                 ends = layer(torch.arange(2.0).expand(1, layer.num_features, 1, 2))[0, :, 0].numpy()
                 return self.affine(value, ends[:, 1] - ends[:, 0], ends[:, 0])
             case nn.ReLU() | nn.LeakyReLU():
@@ -158,7 +162,7 @@ class _Lowering:
 
     def item(self, value: fx.Node, index: Any) -> int:
         if value.op == "placeholder":
-            return self.add(ops.Noise((), *self.levels[index]))
+            return self.add(self.inputs[index])
         if not (isinstance(index, tuple) and index[:-2] in ((...,), (slice(None),) * 2)):
             raise _Inexpressible("the graph cannot pick channels")
         return self.place(value)
@@ -217,10 +221,7 @@ def _as_onnx(generator: OwnGenerator) -> OnnxNetwork:
     import onnx
 
     side = 2 * generator.margin + max(32, 2 * generator.stride)
-    noise = {
-        f"noise_{at}": torch.zeros(1, n, side >> at, side >> at)
-        for at, n in generator.levels.items()
-    }
+    noise = generator.zeros(side)
     axes = {name: {2: f"{name}_height", 3: f"{name}_width"} for name in [*noise, "picture"]}
     file: Any = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):
@@ -250,4 +251,6 @@ def _as_onnx(generator: OwnGenerator) -> OnnxNetwork:
     if unread := noise.keys() - {entry.name for entry in graph.input}:
         raise _Inexpressible(f"it never reads {min(unread)}")
     channels = generator.aligned(*noise.values()).shape[1]
-    return OnnxNetwork(model.SerializeToString(), generator.levels, generator.margin, channels)
+    return OnnxNetwork(
+        model.SerializeToString(), generator.levels, generator.margin, channels, generator.mix
+    )

@@ -15,24 +15,27 @@ from lightning.pytorch.core.optimizer import LightningOptimizer
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
-from texnets.config.loading import build_config, flattened, preset_folder, read_yaml
 from texnets.core.model import Model
 from texnets.core.window import Window
-from texnets.errors import Diverged, TexnetsError, logger, notice
-from texnets.features.resnet import ResNet18
+from texnets.errors import Diverged, TexnetsError, notice
 from texnets.features.weights import WeightsUnavailable
-from texnets.losses.base import PairLoss, Step, Target, TextureLoss
-from texnets.neural import architectures, built_in, idle_settings
-from texnets.neural.assemble import fold_colours, with_detail
+from texnets.losses.base import PairLoss, Step, Target, TextureLoss, prepared
+from texnets.losses.colours import ColourTransform
+from texnets.neural import built_in, idle_settings, mixing, resolve
+from texnets.neural.assemble import fold_colours, palette_of, with_detail
 from texnets.neural.calibrate import calibrated
 from texnets.neural.config import NetConfig
-from texnets.neural.contract import OwnGenerator
+from texnets.neural.contract import OwnGenerator, evaluating
 from texnets.neural.generator import Generator
-from texnets.neural.learners import DetailLearner, Learner, SketchLearner
+from texnets.neural.learners import Learner, SketchLearner, take_weights
 from texnets.neural.lowering import stored_form
+from texnets.neural.mix_learner import MixLearner
 from texnets.neural.optimizer import MuonAdam
+from texnets.neural.runtime.graph import Graph
+from texnets.neural.runtime.mix import shares_of
 from texnets.neural.runtime.onnx_source import OnnxNetwork
 from texnets.neural.runtime.source import Network
+from texnets.neural.schedules import Schedules
 from texnets.patchmap.module import PhotoPart
 from texnets.training.data import ExemplarDataModule, images_in
 from texnets.training.module import Metrics, ModelModule
@@ -43,7 +46,6 @@ _JITTER = 7
 """Spare pixels, within which the feature loss's crop moves."""
 _DETAIL_INTERVAL = 4
 """The detail network has the easier task, so it learns at one step in this many."""
-_LEAST_SHRUNK_SIDE = 32
 
 
 class OTNet(ModelModule[NetConfig]):
@@ -57,7 +59,8 @@ class OTNet(ModelModule[NetConfig]):
     Args:
         generator: a module that keeps the contract in `texnets.neural.contract`.
         losses: functions or modules of (generated, real), instances of `TextureLoss`, and
-            "default" for all the terms of `config.loss`.
+            "default" for all the terms of `config.loss`. A module's weights are frozen, unless it
+            has the attribute `trainable = True`.
         features: a network from Nx3xHxW in 0..1 to one or several maps. A frozen copy is used.
         optimizer: from the parameters to an optimiser, such as `torch.optim.Adam`.
     """
@@ -110,21 +113,37 @@ class OTNet(ModelModule[NetConfig]):
         return self.config.steps
 
     def trained_networks(self) -> list[nn.Module]:
-        return [part.generator for part in self.children() if isinstance(part, Learner)]
+        return [learner.generator for learner in self._learners]
+
+    def resolved(self, data: ExemplarDataModule) -> tuple[NetConfig, str | None]:
+        config, preset, own = self.config, self.preset, self._parts.get("features")
+        extractor = None
+        if any((config.loss if loss is None else loss).uses_features for loss in self._losses):
+            try:
+                channels = data.layout.channels
+                extractor = resolve.feature_network(config.features, own, channels, self.random(1))
+            except WeightsUnavailable as error:
+                if self.offline_preset is None or config.features.backbone != "resnet18":
+                    raise
+                preset = self.offline_preset
+                config = resolve.Offline(self.method, preset).config(config, self.given, error)
+        elif own is not None:
+            raise TexnetsError("No loss uses the feature network. Set loss.features above 0.")
+        self._extractor = [extractor]  # in a list, so that checkpoints leave its weights out
+        return resolve.with_implied(config, self.given, len(data.exemplars), extractor), preset
 
     def prepare(self, data: ExemplarDataModule) -> None:
-        changed = self.changed_settings
-        idle_settings.mention_retired(self.config)
+        config, changed, earlier = self.config, self.changed_settings, self._learners
         idle_settings.mention_replaced(changed, self._parts, keeps_losses=None in self._losses)
-        self.config = replace(self.config, loss=built_in.without_retired(self.config.loss))
-        extractor = self._extractor()
-        config, own = self.config, self._parts.get("generator")
+        own, (extractor,) = self._parts.get("generator"), self._extractor
         if own is not None and not isinstance(own, Generator):
-            own = OwnGenerator(own, data.layout.channels)
+            own = OwnGenerator(own, data.layout.channels, config.mixable * len(data.exemplars))
+            stored_form(own, trial=True)
+        self.shrunk = 0
         if own is None and not self.has_own_loader:
-            self.shrunk = self._octaves_to_shrink()
+            self.shrunk = built_in.octaves_to_shrink(config, data)
         self.crop_side = config.crop + (0 if extractor is None else _JITTER)
-        target = Target(
+        self._target = target = Target(
             data.pyramids(self.shrunk),
             data.layout,
             self.random(),
@@ -133,103 +152,54 @@ class OTNet(ModelModule[NetConfig]):
             extractor,
             self._precision(),
         )
-        takes_waves = own is None and config.network.architecture == "pyramid"
-        usual = partial(built_in.losses, config, takes_waves=takes_waves)
-        losses = _prepared(
-            [t for one in self._losses for t in (usual() if one is None else [one])], target
-        )
-        if own is None:
-            self.texture = built_in.learner(config, target, losses)
-            has_layout = isinstance(self.texture, SketchLearner)
-            idle_settings.mention_levels(config, changed, has_layout=has_layout)
+        self.texture: Learner | MixLearner
+        if config.mixable:
+            self.texture = self._mix_learner(target, own)
         else:
-            self.texture = Learner(own, losses, target)
-        self.detail = self._detail_learner(target) if self.shrunk else None
+            self.texture = self._learner(target, self._losses, own)
+        self.detail = (
+            built_in.detail_learner(config, target, data, self.shrunk) if self.shrunk else None
+        )
+        if earlier and own is None:
+            take_weights(earlier, self._learners)
 
-        has_resnet = extractor is not None and config.features.backbone == "resnet18"
-        if not has_resnet and "photo.features" not in self.given:
-            photo = replace(config.photo, features="edges")  # download nothing more
-            self.config = config = replace(config, photo=photo)
-        enabled = config.finish.enabled
-        if not enabled and isinstance(self.texture, SketchLearner):
+        has_sketcher = any(isinstance(one, SketchLearner) for one in self._learners)
+        if own is None:
+            idle_settings.mention_levels(config, changed, has_sketcher=has_sketcher)
+        if has_sketcher and not config.finish.enabled:
             notice(
                 "The network will hold a sketch, from which a blurred exemplar can be recovered. "
                 "With the preset pyramid it would not."
             )
-        self.photo = PhotoPart(data.exemplars, config.photo, self.seed) if enabled else None
-
-    def _detail_learner(self, coarse: Target) -> DetailLearner:
-        logger.info(
-            f"Learning the shapes at 1/{1 << self.shrunk} size and the detail at full size. "
-            "Samples keep the exemplar's scale."
+        self.photo = (
+            PhotoPart(data.exemplars, config.photo, self.seed) if config.finish.enabled else None
         )
-        config, target = self.config, replace(coarse, pyramids=self.data.pyramids())
-        losses = built_in.detail_losses(
-            config, self.shrunk, has_features=coarse.extractor is not None
-        )
-        losses = _prepared(losses, target)
-        generator = architectures.detail_generator(
-            self.shrunk, config.network.noise_channels, coarse.colours.transform, target.random
-        )
-        return DetailLearner(generator, losses, target, coarse.pyramids)
 
-    def _extractor(self) -> nn.Module | None:
-        features, uses = self.config.features, self.config.loss.uses_features
-        if not any(uses if loss is None else loss.uses_features for loss in self._losses):
-            if "features" in self._parts:
-                raise TexnetsError("No loss uses the feature network. Set loss.features above 0.")
-            return None
-        if "features" in self._parts:
-            return copy.deepcopy(self._parts["features"]).eval().requires_grad_(False)
-        if features.backbone == "own":
-            raise TexnetsError("features.backbone is own, but no network was passed as features.")
-        if features.backbone == "random":
-            from texnets.features.random_filters import RandomFilters
+    def _learner(
+        self,
+        target: Target,
+        asked: Sequence[TextureLoss | None],
+        own: Generator | OwnGenerator | None,
+        pure: np.ndarray | None = None,
+    ) -> Learner:
+        takes_waves = own is None and self.config.network.architecture == "pyramid"
+        usual = partial(built_in.losses, self.config, takes_waves=takes_waves)
+        losses = prepared([t for one in asked for t in (usual() if one is None else [one])], target)
+        if own is None:
+            return built_in.learner(self.config, target, losses, pure)
+        return Learner(own, losses, target)
 
-            return RandomFilters(self.data.layout.channels, self.random(1), 96, size=5, scales=4)
-        if features.backbone == "vgg19":
-            from texnets.features.vgg import VGG19
+    def _mix_learner(self, whole: Target, own: Generator | OwnGenerator | None) -> MixLearner:
+        targets = [replace(whole, pyramids=one) for one in whole.pyramids.each()]
+        learners = [
+            self._learner(target, copy.deepcopy(self._losses), own, pure)
+            for target, pure in zip(targets, np.eye(len(targets)), strict=True)
+        ]
+        return MixLearner(learners, targets)
 
-            return VGG19(features.weights)
-        try:
-            return ResNet18(features.blocks)
-        except WeightsUnavailable as error:
-            if self.offline_preset is None:
-                raise
-            self._fall_back(self.offline_preset, error)
-            return None
-
-    def _fall_back(self, preset: str, cause: WeightsUnavailable) -> None:
-        """Takes the settings of a preset that needs no weights, but for those the user gave."""
-        settings = dict(flattened(read_yaml(preset_folder(self.method) / f"{preset}.yaml")))
-        free = {key: value for key, value in settings.items() if key not in self.given}
-        config = build_config(self.method, NetConfig, config=self.config, overrides=free)
-        if config.loss.uses_features:
-            raise WeightsUnavailable(
-                f"{cause} This run's loss settings need them. "
-                f"To train without them, start a run with the preset {preset}."
-            ) from cause
-        notice(f"{cause} Training goes on with the preset {preset}.")
-        self.config, self.preset = config, preset
-
-    def _octaves_to_shrink(self) -> int:
-        working_size = self.config.network.working_size
-        if not working_size:
-            return 0
-        area = max(
-            p.image[0].numel() if p.usable is None else int(p.usable.sum())
-            for p in self.data.pictures()
-        )
-        narrowest = min(min(picture.image.shape[1:]) for picture in self.data.pictures())
-        octaves = min(
-            math.log2(area / working_size**2) / 2 + 0.3,
-            math.log2(narrowest / _LEAST_SHRUNK_SIDE),
-            6,
-        )
-        shrunk = max(0, math.floor(octaves))
-        while shrunk and not self.data.patch_count(_LEAST_SHRUNK_SIDE // 2, shrunk=shrunk):
-            shrunk -= 1
-        return shrunk
+    @property
+    def _learners(self) -> list[Learner]:
+        return [part for part in self.modules() if isinstance(part, Learner)]
 
     def _precision(self) -> torch.dtype:
         if self.config.precision != "auto":
@@ -250,8 +220,8 @@ class OTNet(ModelModule[NetConfig]):
         if "optimizer" in self._parts:
             return self._parts["optimizer"]([p for p in self.parameters() if p.requires_grad])
         settings = self.config.optimizer
-        learners = [self.texture, *([self.detail] if self.detail else [])]
-        kernels = [kernel for one in learners for kernel in one.generator.hidden_weights()]
+        hidden = (kernel for one in self._learners for kernel in one.generator.hidden_weights())
+        kernels = list(dict.fromkeys(hidden))  # mixable generators share some
         return MuonAdam(
             self.parameters(),
             kernels if settings.name == "muon" else [],
@@ -260,6 +230,12 @@ class OTNet(ModelModule[NetConfig]):
             momentum=settings.momentum,
             whiten=settings.whiten,
         )
+
+    def setup(self, stage: str) -> None:
+        super().setup(stage)
+        if not hasattr(self, "_schedules"):
+            self._schedules = Schedules(self, self.configure_optimizers)
+            self.configure_optimizers = self._schedules.configure  # type: ignore[method-assign]
 
     def on_train_start(self) -> None:
         """Fits the map first, so that a run has both qualities wherever it stops."""
@@ -274,38 +250,40 @@ class OTNet(ModelModule[NetConfig]):
             crops = self.data.batch(self.crop_side, self.random(number, 0, 0), self.shrunk)["crops"]
         reduce = self._mean_over_ranks if shared else None
         step = Step(self.step_random(), number, crops.to(self.device), reduce=reduce)
-        figures, idle = step.figures, []
+        figures, taught = step.figures, self.texture.taught(number)
         total = figures["loss"] = self.texture(step)
         if self.detail and number % _DETAIL_INTERVAL == 0:
             figures["terms/detail"] = self.detail(Step(step.random, number // _DETAIL_INTERVAL))
-            total = total + figures["terms/detail"]
-        elif self.detail and shared:  # DDP waits for a gradient of every parameter
-            idle = list(self.detail.parameters())
-            total = total + 0 * sum(parameter.sum() for parameter in idle)
+            total, taught = total + figures["terms/detail"], taught | self.detail.taught(number)
         if not total.requires_grad:
             raise TexnetsError(
                 "No loss depends on the generated picture, so nothing can be learnt."
             )
+        every = (one for learner in self._learners for one in learner.parameters())
+        idle = [one for one in every if one.requires_grad and one not in taught]
+        if shared:  # DDP waits for a gradient of every parameter
+            total = total + 0 * sum(parameter.sum() for parameter in idle)
         self.zero_grad()
         self.manual_backward(total)
         for parameter in idle:
             parameter.grad = None
-        self._descend(total.detach())
+        self._descend()
         return figures
 
-    def _descend(self, loss: Tensor) -> None:
+    def _descend(self) -> None:
         """Steps the optimisers: on their own schedulers, or else on `config.optimizer`'s."""
-        made, schedules = self.optimizers(), self.trainer.lr_scheduler_configs
+        made, is_scheduled = self.optimizers(), bool(self.trainer.lr_scheduler_configs)
+        self._schedules.before_step(self.steps_done)
         for optimizer in cast(list[LightningOptimizer], made if isinstance(made, list) else [made]):
-            for group in () if schedules else optimizer.optimizer.param_groups:
+            if isinstance(optimizer.optimizer, torch.optim.LBFGS):
+                raise TexnetsError(
+                    "L-BFGS needs the same loss at each call, but every step draws a new picture. "
+                    "Use Adam, or optimise pixels with texnets.OTLoss().bound_to(photo)."
+                )
+            for group in () if is_scheduled else optimizer.optimizer.param_groups:
                 group["lr"] = group.setdefault("peak", group["lr"]) * self._rate_share()
             optimizer.step()
-        for schedule in schedules:
-            by_step = schedule.interval == "step"
-            count = self.steps_done if by_step else self.current_epoch
-            if (by_step or self.trainer.is_last_batch) and (count + 1) % schedule.frequency == 0:
-                plateau = isinstance(schedule.scheduler, torch.optim.lr_scheduler.ReduceLROnPlateau)
-                self.lr_scheduler_step(schedule.scheduler, loss if plateau else None)
+        self._schedules.after_step(self.steps_done + 1)
 
     def on_before_optimizer_step(self, optimizer: Optimizer) -> None:
         norm = nn.utils.clip_grad_norm_(self.parameters(), self.config.optimizer.clip or math.inf)
@@ -328,41 +306,50 @@ class OTNet(ModelModule[NetConfig]):
         *,
         seed: int = 0,
         origin: tuple[int, int] = (0, 0),
+        mix: Sequence[float] | None = None,
     ) -> Tensor:
-        """A differentiable window of the texture, 1xCxHxW, before calibration and clipping."""
-        _, window = self.data, Window(*origin, width, height)
+        """A differentiable window of the texture, 1xCxHxW, before calibration and clipping.
+
+        With the built-in generator, a `mix` shows only the objects of its greatest share.
+        """
+        count, window = len(self.data.exemplars), Window(*origin, width, height)
+        if mix is not None and not self.config.mixable:
+            raise TexnetsError("This module takes no mix. Train it with mixable=true.")
+        shares = None if mix is None else shares_of(mix, count)
+        generator = self._learners[int(np.argmax(shares or 0))].generator
         if not self.detail:
-            return self.texture.generator(seed, window)[None]
+            return generator(seed, window, mix=shares)[None]
         # The two networks number their levels alike, so they need different seeds.
-        coarse = self.texture.generator(seed, self.detail.generator.graph.windows(window)[0])
+        coarse = generator(seed, self.detail.generator.graph.windows(window)[0], mix=shares)
         return self.detail.generator(seed ^ 1, window, {0: coarse})[None]
 
     @torch.no_grad()
     def snapshot(self) -> np.ndarray:
-        modes = {part: part.training for part in self.modules()}
-        try:
-            return self.eval()(seed=self.seed)[0].permute(1, 2, 0).cpu().numpy()
-        finally:
-            for part, training in modes.items():
-                part.training = training
+        with evaluating(self):
+            return self(seed=self.seed)[0].permute(1, 2, 0).cpu().numpy()
 
     def _network(self) -> Network | OnnxNetwork:
-        _, generator = self.data, self.texture.generator  # `data` refuses an unfitted module
+        _, generator = self.data, self._learners[0].generator  # `data` refuses an unfitted module
         if isinstance(generator, OwnGenerator):
             return stored_form(generator)
-        graph = fold_colours(generator.to_graph())
-        if self.config.network.calibrate:
-            graph = calibrated(graph, self.data, self.shrunk, self.seed)
+        if isinstance(texture := self.texture, MixLearner):
+            graphs = [one.to_graph() for one in texture.built_in]
+            pure = map(tuple, np.eye(len(graphs)))
+            palettes = list(map(self._palette, graphs, texture.targets, pure))
+            graph = mixing.mixed_graph(graphs, palettes, self.data.layout.channel_of("height"))
+        else:
+            graph = generator.to_graph()
+            graph = fold_colours(graph, self._palette(graph, self._target))
         return Network(
             with_detail(graph, self.detail.generator.to_graph()) if self.detail else graph
         )
 
+    def _palette(
+        self, graph: Graph, target: Target, mix: tuple[float, ...] | None = None
+    ) -> ColourTransform:
+        calibrate = self.config.network.calibrate
+        return calibrated(graph, target, self.seed, mix) if calibrate else palette_of(graph)
+
     def to_model(self) -> Model:
         model = self._model_of(self._network())
         return replace(model, photo=self.photo.result()) if self.photo else model
-
-
-def _prepared(losses: Sequence[TextureLoss], target: Target) -> list[TextureLoss]:
-    for loss in losses:
-        loss.prepare(target)
-    return [loss for loss in losses if loss.applies]

@@ -26,6 +26,10 @@ class Pyramids:
         names = ", ".join(exemplar.name for exemplar in exemplars)
         return cls([_as_tensors(exemplar) for exemplar in exemplars], names)
 
+    def each(self) -> list[Pyramids]:
+        """Each exemplar alone."""
+        return [Pyramids([picture], self.name) for picture in self.pictures()]
+
     def shrunk(self, factor: int) -> Pyramids:
         return Pyramids([shrink(picture, factor) for picture in self.pictures()], self.name)
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeGuard, cast
 
 import numpy as np
 import torch
 from lightning import LightningDataModule
+from lightning.pytorch.utilities.model_helpers import is_overridden
 from torch import Tensor
+from torch.utils.data import DataLoader
 
 from texnets.errors import TexnetsError, notice
 from texnets.images import Exemplar, Layout, read_exemplars
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 CROP_SIDE = 128
 _PATCH_SIZE, _PATCHES = 4, 256
 _EPOCH_STEPS, _LEAST_EPOCHS = 50, 20
+_VALIDATION_BATCHES = 4
 _MOST_IMAGES, _MOST_PIXELS = 64, 1 << 22
 
 
@@ -109,6 +112,22 @@ class ExemplarDataModule(LightningDataModule):
             return _Epoch(self, cast("AnyModule", module), self.trainer.max_epochs)
         return _Epoch(self, None, None)
 
+    @property
+    def val_dataloader(self) -> Callable[[], Any]:  # type: ignore[override]
+        """It has one only for a module with a `validation_step`, or Lightning would warn."""
+        module = self.trainer and self.trainer.lightning_module
+        if module and is_overridden("validation_step", module):
+            return self._validation_batches
+        return super().val_dataloader
+
+    def _validation_batches(self) -> Iterable[dict[str, Tensor]]:
+        """The same each time, so that a measure moves only when the generator does."""
+        assert self.trainer is not None
+        module, random = self.trainer.lightning_module, torch.Generator().manual_seed(0)
+        side, shrunk = getattr(module, "crop_side", CROP_SIDE), getattr(module, "shrunk", 0)
+        batches: Any = [self.batch(side, random, shrunk) for _ in range(_VALIDATION_BATCHES)]
+        return DataLoader(batches, batch_size=None)
+
 
 def _are_read(given: object) -> TypeGuard[list[Exemplar]]:
     return (
@@ -178,6 +197,7 @@ def exemplars_from(loader: Iterable[object], seed: int) -> ExemplarDataModule:
     Semi-discrete transport has one potential for each target, so the targets must stay fixed.
     """
     pictures: list[Tensor] = []
+    has_labels = False
     with torch.random.fork_rng(devices=[]):  # a shuffled loader gives the same ones on resuming
         torch.default_generator.manual_seed(seed)
         for batch in loader:
@@ -187,6 +207,7 @@ def exemplars_from(loader: Iterable[object], seed: int) -> ExemplarDataModule:
                     f"A batch is a {type(batch).__name__} with no pictures in it. Serve NxCxHxW "
                     "tensors in 0..1, alone or in a tuple or dictionary."
                 )
+            has_labels |= isinstance(batch, list | tuple | Mapping) and len(batch) > 1
             area = sum(picture[0].numel() for picture in pictures)
             if len(pictures) >= _MOST_IMAGES or area >= _MOST_PIXELS:
                 notice(f"The first {len(pictures)} pictures of the data serve as the exemplars.")
@@ -194,4 +215,9 @@ def exemplars_from(loader: Iterable[object], seed: int) -> ExemplarDataModule:
             pictures += list(images.detach().cpu())
     if not pictures:
         raise TexnetsError("The data loader is empty. Serve at least one batch of pictures.")
+    if has_labels:
+        notice(
+            "Only the pictures of a batch are read, and no labels. For a texture of each class, "
+            "serve one picture of each and set mixable=true."
+        )
     return ExemplarDataModule([picture.permute(1, 2, 0).numpy() for picture in pictures])

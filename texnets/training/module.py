@@ -14,25 +14,24 @@ from typing import IO, Any, ClassVar, Generic, Self, TypeVar, cast, get_args
 
 import numpy as np
 import torch
-from lightning import LightningModule
+from lightning import Callback, LightningModule
 from lightning.pytorch.core.optimizer import LightningOptimizer
 from torch import Tensor, nn
 
 from texnets import images
 from texnets.config import retired
-from texnets.config.loading import stored_config
 from texnets.config.parts import built, described
 from texnets.config.schema import MethodConfig, validate, values_of
 from texnets.core.model import Model
 from texnets.core.noise import pick_seed
 from texnets.core.source import Source
 from texnets.errors import Diverged, TexnetsError, notice
-from texnets.images.exemplar import ImageInput
+from texnets.images.exemplar import Exemplar, ImageInput
 from texnets.registry import METHODS, load_config
-from texnets.training import standalone
+from texnets.training import own_trainer, standalone
 from texnets.training.data import CROP_SIDE, ExemplarDataModule, exemplars_from
+from texnets.training.identity import fingerprint
 from texnets.training.run import Run
-from texnets.transport.threads import one_thread
 
 Config = TypeVar("Config", bound=MethodConfig)
 Metrics = Mapping[str, Tensor | float]
@@ -150,8 +149,12 @@ class TextureModule(LightningModule, Generic[Config]):
         self.hparams.update({"config": asdict(self.config), "seed": self.seed, **self.own_parts})
         self._hparams_initial, self._log_hyperparams = copy.deepcopy(self.hparams), True
 
+    def resolved(self, data: ExemplarDataModule) -> tuple[Config, str | None]:
+        """The settings and the preset that the run will have. It comes before `prepare`."""
+        return self.config, self.preset
+
     def prepare(self, data: ExemplarDataModule) -> None:
-        """Builds parameters and buffers from the exemplar, on the CPU, once."""
+        """Builds parameters and buffers from the exemplar, on the CPU, once a run."""
         raise NotImplementedError
 
     @property
@@ -193,7 +196,7 @@ class TextureModule(LightningModule, Generic[Config]):
     @property
     def planned_steps(self) -> int:
         """`total_steps`, or the Trainer's `max_steps` if that is fewer."""
-        most = -1 if self._trainer is None else self._trainer.max_steps
+        most = -1 if self._trainer is None else own_trainer.asked_steps(self._trainer)
         return min(self.total_steps, most) if most > 0 else self.total_steps
 
     def random(self, *stream: int) -> torch.Generator:
@@ -205,19 +208,54 @@ class TextureModule(LightningModule, Generic[Config]):
         """The generator of this step on this rank."""
         return self.random(self.steps_done, self.global_rank)
 
+    def configure_callbacks(self) -> list[Callback]:
+        """The only hook that comes before Lightning's own check of the Trainer."""
+        if not self.automatic_optimization:
+            own_trainer.refuse_automatic_steps(self.trainer)
+        return []
+
     def setup(self, stage: str) -> None:
-        if self._data is None:
-            data = getattr(self.trainer, "datamodule", None)
-            loaders = self.trainer.fit_loop._data_source
-            if isinstance(data, ExemplarDataModule):
-                self._data = data
-            elif loaders.is_defined():
-                self.has_own_loader = True
-                self._data = exemplars_from(loaders.dataloader(), self.seed)
-            self.prepare(self.data)
-            self._note_hyperparameters()
+        """A module that was trained on other exemplars starts a new run on these."""
+        data, loaders = (
+            getattr(self.trainer, "datamodule", None),
+            self.trainer.fit_loop._data_source,
+        )
+        is_own_loader = not isinstance(data, ExemplarDataModule)
+        if is_own_loader:
+            is_served = stage == "fit" and loaders.is_defined()
+            data = exemplars_from(loaders.dataloader(), self.seed) if is_served else self.data
+        assert data is not None
+        if self._data is None or (stage == "fit" and self._differs(data.exemplars)):
+            if self._data is not None:
+                notice(
+                    f"These are other exemplars, so a new run of {self.total_steps} steps begins."
+                )
+                self.given, self.steps_done, self.seconds_spent = (
+                    frozenset(values_of(self.config)),
+                    0,
+                    0.0,
+                )
+            self.has_own_loader = is_own_loader
+            self._take(data)
+        if stage == "fit":
+            self._announce_length()
+            if self.progress >= 1:
+                notice(f"All {self.steps_done} steps are taken. Raise config.steps to go on.")
         if self.trainer.precision != "32-true" and not self.trained_networks():
             notice(f"{self.method} trains no network, so it runs in float32 at any precision.")
+
+    def _take(self, data: ExemplarDataModule) -> None:
+        self.config, self.preset = self.resolved(data)
+        self._data = data
+        self.prepare(data)
+        self._note_hyperparameters()
+
+    def _differs(self, exemplars: Sequence[Exemplar]) -> bool:
+        return fingerprint(exemplars) != fingerprint(self.data.exemplars)
+
+    def _announce_length(self) -> None:
+        steps_left = max(0, self.planned_steps - self.steps_done)
+        own_trainer.announce_length(self.trainer, None if self.time_limit else steps_left)
 
     def trained_networks(self) -> list[nn.Module]:
         """The parts that take the Trainer's precision. Searches and potentials need float32."""
@@ -256,6 +294,8 @@ class TextureModule(LightningModule, Generic[Config]):
         if not math.isfinite(metrics["loss"]):
             raise Diverged(self.steps_done)
         self.steps_done += 1
+        if self.progress < 1:  # Lightning counts optimiser steps, of which a step may have several
+            self._announce_length()
         seconds = time.perf_counter() - started
         if self.time_limit is not None:  # ranks must agree on the schedule and on the last step
             seconds = self.trainer.strategy.broadcast(seconds)
@@ -288,6 +328,14 @@ class TextureModule(LightningModule, Generic[Config]):
             "time_limit": self.time_limit,
         }
 
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        packed = checkpoint.get(standalone.KEY, {}).get("exemplars")
+        if packed and self._differs(standalone.unpack_exemplars(packed)):
+            notice(
+                "The checkpoint is of other exemplars, and its run goes on from where it stood. To "
+                "fine-tune, load it with load_from_checkpoint(path) alone, and fit that on the new."
+            )
+
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]  # Lightning wraps its own in a descriptor
         cls,
@@ -305,38 +353,7 @@ class TextureModule(LightningModule, Generic[Config]):
         neither them nor the exemplars, so they need `exemplars`, and `config` and `seed` as then.
         """
         checkpoint = standalone.read(checkpoint_path, weights_only=weights_only is not False)
-        stored = checkpoint.get(standalone.KEY, {})
-        if stored.get("method", cls.method) != cls.method:
-            raise TexnetsError(
-                f"{checkpoint_path} is a checkpoint of {stored['method']}, not of {cls.method}. "
-                f"Load it with texnets.module_class('{stored['method']}')."
-            )
-        if exemplars is None and not stored:
-            raise TexnetsError(
-                f"{checkpoint_path} is from texnets 0.1.0, and holds no exemplar or settings. Give "
-                "those of its run: load_from_checkpoint(path, exemplars=..., config=..., seed=...)."
-            )
-        config = arguments.pop("config", stored.get("config", {}))
-        if not isinstance(config, MethodConfig | None):
-            config = stored_config(cls.method, cls.config_class, config)
-        arguments = standalone.unpack_arguments(stored.get("arguments", {})) | arguments
-        module = cls(cast(Config, config), **arguments)
-        for name, part in stored.get("own_parts", {}).items():
-            if name != "optimizer" and name not in module.own_parts:
-                raise TexnetsError(
-                    f"{checkpoint_path} was trained with {name}={part}, and a checkpoint imports "
-                    f"nothing. Pass it again: load_from_checkpoint(path, {name}=...)."
-                )
-        module.preset, module.time_limit = stored.get("preset"), stored.get("time_limit")
-        module.has_own_loader = stored.get("has_own_loader", False)
-        module.given = frozenset(values_of(module.config))
-        if exemplars is None:
-            exemplars = standalone.unpack_exemplars(stored["exemplars"])
-        if not isinstance(exemplars, ExemplarDataModule):
-            exemplars = ExemplarDataModule(exemplars)
-        module._data = exemplars
-        with one_thread():
-            module.prepare(module.data)
+        module = standalone.rebuilt(cls, checkpoint, str(checkpoint_path), exemplars, arguments)
         module.on_load_checkpoint(checkpoint)
         try:
             module.load_state_dict(checkpoint["state_dict"], strict=strict is not False)

@@ -13,7 +13,7 @@ from texnets.neural.runtime.graph import Graph
 Json = dict[str, Any]
 
 WEIGHTS_BITS = 10
-_LIBRARIES = ("read.glsl", "noise.glsl", "waves.glsl")
+_LIBRARIES = ("read.glsl", "noise.glsl", "waves.glsl", "mix.glsl")
 
 
 def groups(channels: int) -> int:
@@ -115,11 +115,11 @@ class Fragment:
         node = self.graph.nodes[index]
         return ops.lookup(TABLE, node, "GLSL")(self, node, index, first)
 
-    def fetch(self, how: str, index: int, first: int) -> str:
+    def fetch(self, how: str, index: int, first: int, channel: str = "") -> str:
         """Reads a node's target with one of the functions of read.glsl."""
         self.libraries.add("read.glsl")
         slot = self.slot(index)
-        return f"{how}Input(u_input{slot}, INPUT{slot}, cell, {_channel(first)})"
+        return f"{how}Input(u_input{slot}, INPUT{slot}, cell, {channel or _channel(first)})"
 
     def _noise(self, node: ops.Noise, index: int, first: int) -> str:
         self.libraries.add("noise.glsl")
@@ -129,6 +129,14 @@ class Fragment:
         self.libraries |= {"noise.glsl", "waves.glsl"}
         self.harmonics += node.harmonics
         return f"wave({len(self.harmonics) - len(node.harmonics)}, cell, {_channel(first)})"
+
+    def _mix(self, node: ops.Mix, index: int, first: int) -> str:
+        self.libraries.add("mix.glsl")
+        return f"u_mix[{_channel(first)}]"
+
+    def _gate(self, node: ops.Gate, index: int, first: int) -> str:
+        gain = self.fetch("read", node.inputs[1], first, str(node.channel))
+        return f"({self.value(node.inputs[0], first)} * {gain})"
 
     def _concat(self, node: ops.Concat, index: int, first: int) -> str:
         branches = []
@@ -146,6 +154,8 @@ def _channel(first: int) -> str:
 TABLE: dict[type[ops.Node], Callable[[Fragment, Any, int, int], str]] = {
     ops.Noise: Fragment._noise,
     ops.Waves: Fragment._waves,
+    ops.Mix: Fragment._mix,
+    ops.Gate: Fragment._gate,
     ops.Conv: lambda glsl, node, at, first: glsl.fetch("read", at, first),
     ops.Softmax: lambda glsl, node, at, first: glsl.fetch("read", at, first),
     ops.Upsample: lambda glsl, node, at, first: glsl.fetch(

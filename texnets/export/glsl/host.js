@@ -107,8 +107,8 @@ export class Passes {
     }
   }
 
-  /** Draws one pass of a block, or only some rows of its target. */
-  draw(index, { seed, column, row, period }, firstRow = 0, rows = undefined) {
+  /** Draws one pass of a block, or only some rows of its target. `mix` is a share an exemplar. */
+  draw(index, { seed, column, row, period, mix = this.manifest.mix }, firstRow = 0, rows = undefined) {
     const { gl, manifest } = this;
     const pass = manifest.passes[index];
     const { program, uniforms } = this.programs[index];
@@ -128,6 +128,10 @@ export class Passes {
     gl.uniform1i(uniforms.u_seed, seed | 0);
     gl.uniform2i(uniforms.u_block, column | 0, row | 0);
     gl.uniform2iv(uniforms.u_period, period ?? [0, 0]);
+    if (uniforms.u_mix) {
+      const total = mix.reduce((sum, share) => sum + share);
+      gl.uniform1fv(uniforms.u_mix, mix.map((share) => share / total));
+    }
     if (manifest.basis.length) {
       const steps = manifest.basis.flatMap((wave) => wave.map((f, i) => waveStep(f, period?.[i])));
       gl.uniform2iv(uniforms.u_steps, steps);
@@ -136,7 +140,7 @@ export class Passes {
   }
 
   /** What `texnets sample` makes: an RGBA Float32Array for each output, top row first. */
-  sample({ seed, x = 0, y = 0, width, height, tile = false }) {
+  sample({ seed, x = 0, y = 0, width, height, tile = false, mix }) {
     const { gl, manifest } = this;
     if (tile && (width % manifest.stride || height % manifest.stride)) {
       throw new RangeError(`A tile's sides must be multiples of ${manifest.stride}.`);
@@ -145,7 +149,7 @@ export class Passes {
     const area = { x: tile ? modulo(x, width) : x, y: tile ? modulo(y, height) : y, width, height };
     const pictures = manifest.outputs.map(() => new Float32Array(4 * width * height));
     for (const block of blocksOver(area, manifest.block)) {
-      manifest.passes.forEach((_, index) => this.draw(index, { seed, period, ...block }));
+      manifest.passes.forEach((_, index) => this.draw(index, { seed, period, mix, ...block }));
       manifest.outputs.forEach(({ target }, index) => {
         gl.bindFramebuffer(gl.FRAMEBUFFER, this.targets[target].framebuffer);
         readBlock(gl, block, manifest.block, area, pictures[index]);

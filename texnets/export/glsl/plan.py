@@ -120,6 +120,7 @@ class _Planner:
             "stride": self.graph.stride,
             "channels": layout.channels,
             "basis": [list(frequency) for frequency in self.graph.basis],
+            **({"mix": [1 / count] * count} if (count := self.graph.mix_count) else {}),
             "vertex_shader": "triangle.vert",
             "weights": {"file": "weights.bin", "size": [WEIGHTS_WIDTH, rows]},
             "outputs": outputs,

@@ -41,6 +41,7 @@ waves: line k of "basis FX FY" has the uint32 phase
 hash(seed, 255, k, 0, 0) + (x step(FX) + y step(FY)) 2^LEVEL, where step(f) = floor(f 2^32 + 0.5);
 a tile first sets f = floor(f period + 0.5) / period. Each pair of channels has one of MULTIPLES for
 each basis line, and is the cosine and sine of 2 pi (uint32(sum of multiple * phase) >> 8) / 2^24.
+mix: channel c is exemplar c's share of the cell. A cell's shares sum to 1.
 """
 
 
@@ -99,10 +100,11 @@ def _stored_bytes(job: ExportJob, source: OnnxNetwork) -> bytes:
     model = onnx.compose.merge_models(head, tail, [("picture", tail.graph.input[0].name)])
     _check_pictures(job, source.feed, model.SerializeToString(), _trial_size(size))
     lines = [
-        ("noise", f"noise_{at}", at, n, source.margin >> at) for at, n in source.levels.items()
+        (node.op, name, node.level, node.width([]), source.margin >> node.level)
+        for name, node in source.inputs.items()
     ]
     if size:
-        shapes = [np.add(size, 2 * source.margin) >> level for level in source.levels]
+        shapes = [np.add(size, 2 * source.margin) >> node.level for node in source.inputs.values()]
         for value, sides in zip(
             [*model.graph.input, *model.graph.output], [*shapes, size], strict=True
         ):
@@ -197,5 +199,6 @@ def _check_pictures(
     if size:
         window, tile = Window(window.x, window.y, *size), Window(0, 0, *size)
     for place, period in ((window, None), (tile, (tile.width, tile.height))):
-        picture = session.run(None, inputs(Request(check.SEED, period), place))[0][0]
+        request = Request(check.SEED, period, check.trial_mix(job))
+        picture = session.run(None, inputs(request, place))[0][0]
         check.compare(job, picture, place, tile=period is not None)

@@ -14,15 +14,35 @@ class Aligned(nn.Module):
         self.register_buffer("anchor", torch.zeros(1))  # follows the module to its device
 
     def forward(
-        self, seed: int, x: int, y: int, width: int, height: int, period_x: int, period_y: int
+        self,
+        seed: int,
+        x: int,
+        y: int,
+        width: int,
+        height: int,
+        period_x: int,
+        period_y: int,
+        mix: Tensor | None = None,
     ) -> Tensor:
         left, top = (x - self.inset) % self.stride, (y - self.inset) % self.stride
         across, down = -(-(left + width) // self.stride), -(-(top + height) // self.stride)
         numbers = torch.tensor(
             [seed, x - left, y - top, period_x, period_y], device=self.anchor.device
         )
-        picture = self.aligned(numbers[0], numbers[1:3], across, down, numbers[3:])
+        picture = self.mixed(numbers[0], numbers[1:3], across, down, numbers[3:], mix)
         return picture[:, top : top + height, left : left + width]
+
+    def mixed(
+        self,
+        seed: Tensor,
+        corner: Tensor,
+        across: int,
+        down: int,
+        period: Tensor,
+        mix: Tensor | None,
+    ) -> Tensor:
+        """A source that takes a mix has this in place of `aligned`."""
+        return self.aligned(seed, corner, across, down, period)
 
     def aligned(
         self, seed: Tensor, corner: Tensor, across: int, down: int, period: Tensor

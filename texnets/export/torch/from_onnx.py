@@ -13,7 +13,6 @@ from torch import Tensor, fx, nn
 from texnets.errors import TexnetsError
 from texnets.export.torch.aligned import Aligned
 from texnets.export.torch.network import Network, _Input
-from texnets.neural.runtime.graph import Graph, Noise
 from texnets.neural.runtime.onnx_source import OnnxNetwork
 from texnets.neural.runtime.source import BLOCK
 
@@ -101,7 +100,7 @@ class _Layers(nn.Module):
     def __init__(self, source: OnnxNetwork) -> None:
         super().__init__()
         self.onnx = onnx.load_from_string(source.model).graph
-        self.inputs = [f"noise_{level}" for level in source.levels]
+        self.inputs = list(source.inputs)
         stored = {tensor.name: tensor for tensor in self.onnx.initializer}
         stored |= {n.output[0]: n.attribute[0].t for n in self.onnx.node if n.op_type == "Constant"}
         self.names = list(stored)
@@ -129,9 +128,9 @@ class _Layers(nn.Module):
 class TranslatedNetwork(Network):
     def __init__(self, source: OnnxNetwork) -> None:
         Aligned.__init__(self, source.stride, BLOCK)
-        self.inputs = nn.ModuleList()
-        for level, channels in source.levels.items():
-            noise = _Input(Graph((Noise((), level, channels),)), 0, source.margin >> level)
-            noise.cells = source.stride >> level
-            self.inputs.append(noise)
+        self.mix_count = source.mix_count
+        self.inputs = nn.ModuleList(
+            _Input(node, (), source.stride, source.margin >> node.level)
+            for node in source.inputs.values()
+        )
         self.layers = fx.symbolic_trace(_Layers(source))

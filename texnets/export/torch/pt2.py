@@ -14,7 +14,6 @@ from torch.fx.experimental.symbolic_shapes import GuardOnDataDependentSymNode
 from texnets.errors import TexnetsError
 from texnets.export import check
 from texnets.export.job import ExportJob
-from texnets.export.torch import noise
 from texnets.export.torch.aligned import Aligned
 from texnets.export.torch.baked import BakedTiles
 from texnets.export.torch.clip import Clip
@@ -28,7 +27,8 @@ METADATA_FILE = "texnets.json"
 
 
 class _Program(nn.Module):
-    """Takes the int64 tensor [seed, x, y, width, height, period_x, period_y].
+    """Takes the int64 tensor [seed, x, y, width, height, period_x, period_y], and for a
+    mixable model a float32 tensor of shares.
 
     As plain arguments they would be traced as sizes, which may not be negative or 1.
     """
@@ -37,7 +37,7 @@ class _Program(nn.Module):
         super().__init__()
         self.source, self.tile_stride, self.clip = source, tile_stride, Clip(layout)
 
-    def forward(self, request: Tensor) -> Tensor:
+    def forward(self, request: Tensor, mix: Tensor | None = None) -> Tensor:
         stride = self.source.stride
         seed, origin, size, period = request[0], request[1:3], request[3:5], request[5:]
         _require(seed >> 32 == 0, "The seed must be in 0..4294967295.")
@@ -49,9 +49,11 @@ class _Program(nn.Module):
             (period >= 0) & (period % self.tile_stride == 0),
             f"A period must be a multiple of {self.tile_stride}, or 0 for the endless plane.",
         )
+        if mix is not None:
+            _require((mix >= 0) & (mix.sum() > 0), "No share may be negative, nor all of them 0.")
         inset = (origin - self.source.inset) % stride
         across, down = _lengths((inset + size + stride - 1) // stride)
-        picture = self.source.aligned(seed, origin - inset, across, down, period)
+        picture = self.source.mixed(seed, origin - inset, across, down, period, mix)
         width, height = _lengths(size)
         rows = torch.arange(height, device=request.device) + inset[1]
         columns = torch.arange(width, device=request.device) + inset[0]
@@ -63,11 +65,8 @@ class _Network(Network):
     """torch 2.9 and 2.10 pick a convolution's backend while tracing, for which they need its size,
     unless the batch's size is unknown too. So the batch of one is read from a tensor."""
 
-    def aligned(
-        self, seed: Tensor, corner: Tensor, across: int, down: int, period: Tensor
-    ) -> Tensor:
-        (batch,), key = _lengths(torch.ones_like(corner[:1])), noise.seed_word(seed)
-        inputs = (source(key, corner, across, down, period) for source in self.inputs)
+    def _run(self, inputs: list[Tensor]) -> Tensor:
+        (batch,) = _lengths(torch.ones_like(self.anchor, dtype=torch.int64))
         return self.layers([values.expand(batch, -1, -1, -1) for values in inputs])[0]
 
 
@@ -96,17 +95,18 @@ def export(job: ExportJob) -> list[Path]:
     if job.quality == "baked":
         baked = bake(model, 0, job.variation)
         source: Aligned = _BakedTiles(baked)
-        stride = baked.recipe.tile_side
+        stride = baked.tileset.tile_side
     else:
         assert isinstance(model.source, network.Network)
         source, stride = _Network(model.source.graph), model.source.stride
     window, tile = check.trial_window(stride), check.trial_tile(stride)
     request = torch.tensor([check.SEED, *window, 0, 0])
+    mix = [torch.tensor(shares)] if (shares := check.trial_mix(job)) else []
     module = _Program(source, stride, model.layout)
     module.to(memory_format=torch.contiguous_format)  # saving warns about channels-last weights
     try:
         with contextlib.redirect_stderr(io.StringIO()):  # a failure prints the whole graph
-            program = torch.export.export(module, (request,))
+            program = torch.export.export(module, (request, *mix))
     except GuardOnDataDependentSymNode as error:
         raise TexnetsError(
             f"torch {torch.__version__} cannot export a network whose size is chosen at run time. "
@@ -120,7 +120,7 @@ def export(job: ExportJob) -> list[Path]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The given buffer is not writable")  # of torch 2.9's own
         loaded = torch.export.load(io.BytesIO(file.getvalue())).module()
-    check.compare(job, loaded(request).numpy(), window)
+    check.compare(job, loaded(request, *mix).numpy(), window)
     request = torch.tensor([check.SEED, *tile, tile.width, tile.height])
-    check.compare(job, loaded(request).numpy(), tile, tile=True)
+    check.compare(job, loaded(request, *mix).numpy(), tile, tile=True)
     return job.write(file.getvalue())

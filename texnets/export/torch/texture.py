@@ -52,28 +52,43 @@ class Texture(nn.Module):
         self.stride, self.least_period, self.hard = tiling
         self.channels, self.metadata = layout.channels, metadata
         self.block, self.max_side = cast(int, source.block), MAX_OUTPUT_SIDE
+        self.mix_count = getattr(source, "mix_count", 0)
 
-    def forward(self, seed: int, x: int, y: int, width: int, height: int) -> Tensor:
-        """One window of the endless plane, as CxHxW."""
-        self._check(seed, width, height)
-        return self.clip(self._render(seed, x, y, width, height, 0, 0))
+    def forward(
+        self, seed: int, x: int, y: int, width: int, height: int, mix: Tensor | None = None
+    ) -> Tensor:
+        """One window of the endless plane, as CxHxW. `mix` is a share for each exemplar."""
+        self._check(seed, width, height, mix)
+        return self.clip(self._render(seed, x, y, width, height, 0, 0, mix))
 
-    def tile(self, seed: int, width: int, height: int) -> Tensor:
+    def tile(self, seed: int, width: int, height: int, mix: Tensor | None = None) -> Tensor:
         """A picture that wraps at its edges, as CxHxW."""
-        self._check(seed, width, height)
+        self._check(seed, width, height, mix)
         period_x = max(self.least_period, (width + self.stride // 2) // self.stride * self.stride)
         period_y = max(self.least_period, (height + self.stride // 2) // self.stride * self.stride)
-        picture = self._render(seed, 0, 0, period_x, period_y, period_x, period_y)
+        picture = self._render(seed, 0, 0, period_x, period_y, period_x, period_y, mix)
         return self.clip(_stretched(_stretched(picture, 1, height, self.hard), 2, width, self.hard))
 
-    def _check(self, seed: int, width: int, height: int) -> None:
+    def _check(self, seed: int, width: int, height: int, mix: Tensor | None) -> None:
         if seed < 0 or seed > 0xFFFFFFFF:
             raise ValueError("The seed must be in 0..4294967295.")
         if min(width, height) < 1 or max(width, height) > self.max_side:
             raise ValueError(f"The width and height must be in 1..{self.max_side}.")
+        if mix is not None and list(mix.shape) != [self.mix_count]:
+            raise ValueError(f"This model mixes {self.mix_count} exemplars. Give a share for each.")
+        if mix is not None and not bool((mix >= 0).all() & (mix.sum() > 0)):
+            raise ValueError("No share may be negative, nor all of them 0.")
 
     def _render(
-        self, seed: int, x: int, y: int, width: int, height: int, period_x: int, period_y: int
+        self,
+        seed: int,
+        x: int,
+        y: int,
+        width: int,
+        height: int,
+        period_x: int,
+        period_y: int,
+        mix: Tensor | None,
     ) -> Tensor:
         picture = self.clip.low.new_empty([self.channels, height, width])
         # Blocks meet on the source's own grid, so that none computes a neighbour's cells.
@@ -82,7 +97,9 @@ class Texture(nn.Module):
             for column in range(-(x % grid), width, self.block):
                 top, bottom = max(row, 0), min(row + self.block, height)
                 left, right = max(column, 0), min(column + self.block, width)
-                picture[:, top:bottom, left:right] = self.source(
-                    seed, x + left, y + top, right - left, bottom - top, period_x, period_y
-                )
+                block = seed, x + left, y + top, right - left, bottom - top, period_x, period_y
+                if hasattr(self.source, "mix_count"):  # TorchScript compiles only one branch
+                    picture[:, top:bottom, left:right] = self.source(*block, mix)
+                else:
+                    picture[:, top:bottom, left:right] = self.source(*block)
         return picture

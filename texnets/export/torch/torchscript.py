@@ -22,6 +22,7 @@ from texnets.legacy.torch_photo.painter import Photo
 from texnets.neural.runtime import source as network
 from texnets.neural.runtime.onnx_source import OnnxNetwork
 from texnets.patchmap.baked.bake import bake
+from texnets.patchmap.runtime.source import map_of
 
 
 def export(job: ExportJob) -> list[Path]:
@@ -45,19 +46,24 @@ def export(job: ExportJob) -> list[Path]:
     if job.quality == "photo":  # within one block of the map, since each takes seconds
         window = window._replace(x=window.x - window.width - 16 * stride, y=16 * stride + 1)
     with torch.jit.optimized_execution(False):  # the optimiser takes longer than both pictures
-        picture, wrapping = loaded(check.SEED, *window), loaded.tile(check.SEED, *tile[2:])
+        mix = torch.tensor(shares) if (shares := check.trial_mix(job)) else None
+        picture, wrapping = (
+            loaded(check.SEED, *window, mix),
+            loaded.tile(check.SEED, *tile[2:], mix),
+        )
     check.compare(job, picture.numpy(), window)
     check.compare(job, wrapping.numpy(), tile, tile=True)
     return job.write(file.getvalue())
 
 
 def _source(job: ExportJob) -> tuple[torch.nn.Module, Tiling]:
-    source, photo = job.model.source, job.model.photo
+    source = job.model.source
     if job.quality == "baked":
         baked = bake(job.model, 0, job.variation)
-        side = baked.recipe.tile_side
-        return BakedTiles(baked), Tiling(side, side, baked.recipe.hard)
-    if job.quality == "photo" and photo:
+        side = baked.tileset.tile_side
+        return BakedTiles(baked), Tiling(side, side, baked.tileset.hard)
+    if job.quality == "photo":
+        photo = map_of(job.model)
         return Photo(photo), Tiling(photo.stride, photo.least_period, photo.hard)
     tiling = Tiling(source.stride, source.stride)
     match source:

@@ -19,20 +19,23 @@ from texnets.kernels.library import Kernel
 from texnets.neural.runtime import operations as ops
 from texnets.neural.runtime.graph import Graph
 
-_INPUT, _POINTWISE, _WINOGRAD, _NEAREST, _BILINEAR, _SHUFFLE, _CONCAT, _ADD, _SOFTMAX = range(9)
+_INPUT, _POINTWISE, _WINOGRAD, _NEAREST, _BILINEAR = range(5)
+_SHUFFLE, _CONCAT, _ADD, _SOFTMAX, _GATE = range(5, 10)
 TABLE: dict[type[ops.Node], Callable[[Any], int]] = {
     ops.Noise: lambda node: _INPUT,
     ops.Waves: lambda node: _INPUT,
+    ops.Mix: lambda node: _INPUT,
     ops.Conv: lambda node: _WINOGRAD if node.radius else _POINTWISE,
     ops.Upsample: lambda node: _BILINEAR if node.linear else _NEAREST,
     ops.Shuffle: lambda node: _SHUFFLE,
     ops.Concat: lambda node: _CONCAT,
     ops.Add: lambda node: _ADD,
+    ops.Gate: lambda node: _GATE,
     ops.Softmax: lambda node: _SOFTMAX,
 }
 
-_MOST_NODES = 128
-"""Each takes a frame of the thread's stack, which is small on Windows."""
+_MOST_DEPTH = 128
+"""Each node of a chain takes a frame of the thread's stack, which is small on Windows."""
 _TILE = 4
 _ROWS_READ = 6
 """The most rows of its input that a layer needs at once."""
@@ -49,7 +52,7 @@ _Layer = _KERNEL.struct("Layer")
 
 
 def compile_graph(graph: Graph) -> Program | None:
-    if len(graph.nodes) > _MOST_NODES or not all(type(node) in TABLE for node in graph.nodes):
+    if graph.depth > _MOST_DEPTH or not all(type(node) in TABLE for node in graph.nodes):
         return None
     library = _KERNEL.load()
     return Program(graph, library) if library else None
@@ -110,6 +113,7 @@ class Program:
                 burst=burst,
                 kept=kept,
                 input_count=len(node.inputs),
+                gate_channel=node.channel if isinstance(node, ops.Gate) else 0,
                 inputs=self._inputs[index],
                 weights=weights,
                 bias=bias,

@@ -7,7 +7,7 @@ or sees the size of the image, so a node's value depends on seed and position al
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ from texnets.neural.runtime.operations import (
     Concat,
     Conv,
     Input,
+    Mix,
     Node,
     Noise,
     Shuffle,
@@ -30,7 +31,8 @@ from texnets.neural.runtime.operations import (
 
 __all__ = ["Add", "Concat", "Conv", "Graph", "Node", "Noise", "Shuffle", "Upsample", "Waves"]
 
-MAX_NODES = 512
+MAX_NODES = 1024
+MAX_BASIS = 16
 _NOTHING = Window(0, 0, 0, 0)
 
 
@@ -48,7 +50,9 @@ class Graph:
     def __post_init__(self) -> None:
         if not 0 < len(self.nodes) <= MAX_NODES:
             raise ValueError(f"the graph has {len(self.nodes)} nodes")
-        if len(self.basis) > 8 or not all(abs(x) <= 1 and abs(y) <= 1 for x, y in self.basis):
+        if len(self.basis) > MAX_BASIS or not all(
+            abs(x) <= 1 and abs(y) <= 1 for x, y in self.basis
+        ):
             raise ValueError("the waves' basis is out of range")
         for index, node in enumerate(self.nodes):
             if not all(0 <= source < index for source in node.inputs):
@@ -58,6 +62,8 @@ class Graph:
                 raise ValueError(f"node {index} has level {level} and {width} channels")
             self.levels.append(level)
             self.widths.append(width)
+        if sum(isinstance(node, Mix) for node in self.nodes) > 1:
+            raise ValueError("the graph takes more than one mix")
         used = {source for node in self.nodes for source in node.inputs}
         if len(used) != len(self.nodes) - 1:
             raise ValueError("the graph has nodes that nothing reads")
@@ -93,9 +99,22 @@ class Graph:
         """Multiply-adds a pixel in the convolutions, without the margins."""
         return sum(node.weight.size / 4 ** self.levels[i] for i, node in self.convolutions)
 
+    @property
+    def depth(self) -> int:
+        """The nodes in its longest chain."""
+        depths: list[int] = []
+        for node in self.nodes:
+            depths.append(1 + max((depths[source] for source in node.inputs), default=0))
+        return depths[-1]
+
+    @property
+    def mix_count(self) -> int:
+        """The exemplars that it mixes; 0 if it takes no mix."""
+        return next((node.channels for node in self.nodes if isinstance(node, Mix)), 0)
+
     @cached_property
     def sources(self) -> list[int]:
-        """The places of the noise and wave nodes, whose values a host supplies."""
+        """The places of the inputs, whose values a host supplies."""
         return [index for index, node in enumerate(self.nodes) if not node.inputs]
 
     def windows(
@@ -125,6 +144,14 @@ class Graph:
             for index, node in enumerate(self.nodes)
             if isinstance(node, Input) and index >= first
         }
+
+    def with_mix(self, shares: np.ndarray) -> Graph:
+        """The graph of one mix, which it no longer takes: a convolution makes the constant."""
+        at, mix = next((at, node) for at, node in enumerate(self.nodes) if isinstance(node, Mix))
+        nodes = [replace(node, inputs=tuple(i + 1 for i in node.inputs)) for node in self.nodes]
+        zeros = np.zeros((len(shares), 1, 1, 1), np.float32)
+        nodes[at] = Conv((0,), zeros, shares.astype(np.float32))
+        return Graph((Noise((), mix.level, 1), *nodes), self.basis)
 
     def up_to(self, index: int) -> Graph:
         """The graph whose picture is the node at `index`."""

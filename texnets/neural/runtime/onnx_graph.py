@@ -20,7 +20,8 @@ _LANES = 16
 
 
 def input_name(graph: Graph, index: int) -> str:
-    return f"{graph.nodes[index].op}_{index}"
+    node = graph.nodes[index]
+    return node.op if isinstance(node, ops.Mix) else f"{node.op}_{index}"
 
 
 def feed(graph: Graph, request: Request, window: Window) -> dict[str, np.ndarray]:
@@ -112,6 +113,10 @@ class Builder:
         scales, mode = np.array([1, 1, 2, 2], np.float32), "linear" if node.linear else "nearest"
         return self._plain(index, "Resize", "", scales, mode=mode)
 
+    def _gate(self, node: ops.Gate, index: int) -> str:
+        value, gains = (self._read(part, self._windows[index]) for part in node.inputs)
+        return self.apply("Mul", value, self.slice(gains, [node.channel], [node.channel + 1], [1]))
+
     def _convolve(self, node: ops.Conv, index: int) -> str:
         """A join of whole groups and a few more channels is convolved part by part, and summed.
 
@@ -139,11 +144,13 @@ class Builder:
 TABLE: dict[type[ops.Node], Callable[[Builder, Any, int], str]] = {
     ops.Noise: Builder._input,
     ops.Waves: Builder._input,
+    ops.Mix: Builder._input,
     ops.Conv: Builder._convolve,
     ops.Upsample: Builder._upsample,
     ops.Shuffle: lambda onnx, _, at: onnx._plain(at, "DepthToSpace", blocksize=2, mode="CRD"),
     ops.Concat: lambda onnx, _, at: onnx._plain(at, "Concat", axis=1),
     ops.Add: lambda onnx, _, at: onnx._plain(at, "Add"),
+    ops.Gate: Builder._gate,
     ops.Softmax: lambda onnx, _, at: onnx._plain(at, "Softmax", axis=1),
 }
 PORTABLE_OPERATORS = frozenset(

@@ -9,42 +9,60 @@ from typing import Any, ClassVar
 import numpy as np
 
 from texnets.core.model import Model
-from texnets.core.noise import white_noise
 from texnets.core.quality import Quality
 from texnets.core.request import Request
 from texnets.core.source import Packed, stored_array, whole
 from texnets.core.window import Reader, Window
 from texnets.errors import TexnetsError
 from texnets.kernels.onnx_session import open_session
-from texnets.neural.runtime.operations import MAX_CHANNELS
+from texnets.neural.runtime.mix import GeneratorQuality
+from texnets.neural.runtime.operations import MAX_CHANNELS, MAX_MIXED, Input, Mix, Noise
 from texnets.neural.runtime.source import read_in_blocks
 
 MAX_STRIDE_LEVEL = 8
 MAX_MARGIN = 4096
 
 
-def noise_inputs(
-    levels: Mapping[int, int], margin: int, request: Request, window: Window
-) -> list[np.ndarray]:
-    """1xCxHxW for each level. `window` and `margin` are whole cells of every level."""
+def named_inputs(levels: Mapping[int, int], mix: Mapping[int, int]) -> dict[str, Input]:
+    """A user's generator's inputs, in order, from the channels that it declares at each level."""
+    inputs: dict[str, Input] = {f"noise_{at}": Noise((), at, n) for at, n in levels.items()}
+    return inputs | dict(zip(["mix"], (Mix((), *one) for one in mix.items()), strict=False))
+
+
+def input_values(
+    inputs: Mapping[str, Input], margin: int, request: Request, window: Window
+) -> dict[str, np.ndarray]:
+    """1xCxHxW for each. `window` and `margin` are whole cells of every level."""
     covered = window.grown(margin)
-    return [white_noise(request, at, n, covered.coarser(1 << at))[None] for at, n in levels.items()]
+    return {
+        name: node.values(request, covered.coarser(1 << node.level), ())[None]
+        for name, node in inputs.items()
+    }
 
 
-class _OnnxQuality(Quality):
+class _OnnxQuality(GeneratorQuality):
     def exports_as(self, format: str) -> bool:
         return format in ("onnx", "torchscript")
 
 
 class OnnxNetwork:
-    """`model` has an input `noise_LEVEL` for each of `levels`, as `noise_inputs` makes them."""
+    """`model` has the inputs that `named_inputs` gives for `levels` and `mix`."""
 
     kind: ClassVar[str] = "onnx"
     holds_pixels: ClassVar[bool] = False
 
-    def __init__(self, model: bytes, levels: dict[int, int], margin: int, channels: int) -> None:
+    def __init__(
+        self,
+        model: bytes,
+        levels: dict[int, int],
+        margin: int,
+        channels: int,
+        mix: dict[int, int] | None = None,
+    ) -> None:
         self.model, self.levels, self.margin, self.channels = model, levels, margin, channels
-        self.stride = 1 << max(levels)
+        self.mix = mix or {}
+        self.inputs, self.mix_count = named_inputs(levels, self.mix), sum(self.mix.values())
+        self.stride = 1 << max([*levels, *self.mix])
 
     @cached_property
     def _session(self) -> Any:
@@ -54,8 +72,7 @@ class OnnxNetwork:
         return {name: value for name, value in vars(self).items() if name != "_session"}
 
     def feed(self, request: Request, window: Window) -> dict[str, np.ndarray]:
-        noise = noise_inputs(self.levels, self.margin, request, window)
-        return {f"noise_{level}": values for level, values in zip(self.levels, noise, strict=True)}
+        return input_values(self.inputs, self.margin, request, window)
 
     def qualities(self, model: Model) -> list[Quality]:
         return [_OnnxQuality(model, self)]
@@ -78,10 +95,12 @@ class OnnxNetwork:
         return read_in_blocks(run, self.stride, self.channels)
 
     def describe(self) -> dict[str, Any]:
-        return {"bytes": len(self.model), "margin": self.margin}
+        mixes = {"mixes": self.mix_count} if self.mix else {}
+        return {"bytes": len(self.model), "margin": self.margin, **mixes}
 
     def pack(self) -> Packed:
         spec = {"noise": list(self.levels.items()), "margin": self.margin}
+        spec |= {"mix": list(self.mix.items())} if self.mix else {}
         arrays = {"model": np.frombuffer(self.model, np.uint8)}
         return Packed(spec | {"channels": self.channels}, arrays)
 
@@ -95,7 +114,11 @@ class OnnxNetwork:
             whole(level, 0, MAX_STRIDE_LEVEL): whole(count, 1, MAX_CHANNELS)
             for level, count in spec["noise"]
         }
+        mix = {
+            whole(level, 0, MAX_STRIDE_LEVEL): whole(count, 2, MAX_MIXED)
+            for level, count in spec.get("mix", [])[:1]
+        }
         margin = whole(spec["margin"], 0, MAX_MARGIN)
-        if margin % (1 << max(levels)):
+        if margin % (1 << max([*levels, *mix])):
             raise ValueError(f"its margin, {margin}, is not a whole number of cells")
-        return cls(model, levels, margin, whole(spec["channels"], 1, MAX_CHANNELS))
+        return cls(model, levels, margin, whole(spec["channels"], 1, MAX_CHANNELS), mix)

@@ -19,6 +19,8 @@ from texnets.errors import TexnetsError
 
 MAX_LEVEL = 14
 MAX_CHANNELS = 2048
+MAX_MIXED = 8
+"""The most exemplars that one generator mixes."""
 OPERATIONS: dict[str, type[Node]] = {}
 """Every operation, by its name in a model file."""
 
@@ -63,7 +65,7 @@ class Node:
 
 @dataclass(frozen=True, eq=False)
 class Input(Node, abstract=True):
-    """A function of seed and position alone. An ONNX export leaves it to the host."""
+    """A function of the request and position alone. An ONNX export leaves it to the host."""
 
     level: int
 
@@ -111,6 +113,26 @@ class Waves(Input):
     def checked_fields(stored: Mapping[str, Any]) -> tuple[object, ...]:
         harmonics = tuple(tuple(whole(n, -4096, 4096) for n in h) for h in stored["harmonics"])
         return whole(stored["level"], 0, MAX_LEVEL), harmonics
+
+
+@dataclass(frozen=True, eq=False)
+class Mix(Input):
+    """Each exemplar's share of each cell. They sum to 1, and are equal by default."""
+
+    channels: int
+
+    def width(self, widths: list[int]) -> int:
+        return 0 if widths else self.channels
+
+    def values(self, request: Request, window: Window, basis: noise.Basis) -> np.ndarray:
+        if callable(request.mix):
+            return request.mix(window, self.level)
+        shares = np.array(request.mix or [1 / self.channels] * self.channels, np.float32)
+        return np.tile(shares[:, None, None], (1, window.height, window.width))
+
+    @staticmethod
+    def checked_fields(stored: Mapping[str, Any]) -> tuple[object, ...]:
+        return whole(stored["level"], 0, MAX_LEVEL), whole(stored["channels"], 2, MAX_MIXED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,6 +202,20 @@ class Add(Node):
 
     def width(self, widths: list[int]) -> int:
         return widths[0] if len(widths) == 2 and widths[0] == widths[1] else 0
+
+
+@dataclass(frozen=True, eq=False)
+class Gate(Node):
+    """Its first input, times one channel of its second."""
+
+    channel: int
+
+    def width(self, widths: list[int]) -> int:
+        return widths[0] if len(widths) == 2 and self.channel < widths[1] else 0
+
+    @staticmethod
+    def checked_fields(stored: Mapping[str, Any]) -> tuple[object, ...]:
+        return (whole(stored["channel"], 0, MAX_CHANNELS),)
 
 
 @dataclass(frozen=True, eq=False)

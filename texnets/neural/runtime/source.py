@@ -17,6 +17,7 @@ from texnets.core.window import Reader, Window
 from texnets.kernels.onnx_session import open_session
 from texnets.neural.runtime.compiled import Program, compile_graph
 from texnets.neural.runtime.graph import Graph
+from texnets.neural.runtime.mix import GeneratorQuality
 from texnets.neural.runtime.onnx_graph import feed, to_onnx
 from texnets.neural.runtime.operations import OPERATIONS, Node, Softmax
 
@@ -39,7 +40,7 @@ def read_in_blocks(run: Callable[[Window], np.ndarray], stride: int, channels: i
     return read
 
 
-class NetworkQuality(Quality):
+class NetworkQuality(GeneratorQuality):
     source: Network
 
     def exports_as(self, format: str) -> bool:
@@ -47,7 +48,7 @@ class NetworkQuality(Quality):
 
     def block_side(self, share: int, options: SampleOptions) -> int:
         if self.source.holds_sketch and share >= (2 * WIDE_BLOCK) ** 2:
-            return 2 * WIDE_BLOCK  # a layout's margins are hundreds of pixels
+            return 2 * WIDE_BLOCK  # a sketcher's margins are hundreds of pixels
         return super().block_side(share, options)
 
 
@@ -67,9 +68,14 @@ class Network:
         return self.graph.stride
 
     @property
+    def mix_count(self) -> int:
+        return self.graph.mix_count
+
+    @property
     def holds_sketch(self) -> bool:
-        """Whether it has a layout, whose codebooks give away a blurred exemplar."""
-        return any(isinstance(node, Softmax) for node in self.graph.nodes)
+        """Whether it has a sketcher, whose codebooks give away a blurred exemplar."""
+        choices = bool(self.mix_count)  # one softmax picks among the exemplars of a mix
+        return sum(isinstance(node, Softmax) for node in self.graph.nodes) > choices
 
     @cached_property
     def _session(self) -> Any:
@@ -103,6 +109,7 @@ class Network:
             "weights": self.graph.weight_count,
             "multiply_adds_per_pixel": round(self.graph.multiply_adds),
             "periodic": bool(self.graph.basis),
+            **({"mixes": self.mix_count} if self.mix_count else {}),
         }
 
     def pack(self) -> Packed:

@@ -1,4 +1,4 @@
-uniform ivec2 u_steps[8]; // the phase that each wave of the basis gains a pixel, in 2^-32 turns
+uniform ivec2 u_steps[16]; // the phase that each wave of the basis gains a pixel, in 2^-32 turns
 
 const int PHASE_LEVEL = 255;
 

@@ -40,11 +40,13 @@ namespace Texnets
         public readonly int Stride, Channels;
         /// <summary>0 unless exported with --size.</summary>
         public readonly int FixedWidth, FixedHeight;
+        /// <summary>Of a mixable model's exemplars. Set them at any time, to sum to 1.</summary>
+        public float[] Shares = new float[0];
 
         sealed class Source
         {
             public string Name;
-            public bool IsWaves;
+            public bool IsWaves, IsMix;
             public int Level, Channels, Margin;
             public int[] Multiples; // for each pair of channels, of each line of the basis
         }
@@ -80,12 +82,15 @@ namespace Texnets
                         sources.Add(new Source
                         {
                             IsWaves = words[0] == "waves",
+                            IsMix = words[0] == "mix",
                             Name = words[1],
                             Level = Whole(words[2]),
                             Channels = Whole(words[3]),
                             Margin = Whole(words[4]),
                             Multiples = words.Skip(5).Select(Whole).ToArray(),
                         });
+                        if (words[0] == "mix")
+                            Shares = Enumerable.Repeat(1f / Whole(words[3]), Whole(words[3])).ToArray();
                         break;
                 }
             }
@@ -117,7 +122,9 @@ namespace Texnets
                 uint[] columns = Cells(source, block.X, block.Width, periodX);
                 uint[] rows = Cells(source, block.Y, block.Height, periodY);
                 var values = new float[source.Channels * rows.Length * columns.Length];
-                if (source.IsWaves) FillWaves(source, seed, columns, rows, periodX, periodY, values);
+                int plane = rows.Length * columns.Length;
+                if (source.IsMix) values = Shares.SelectMany(share => Enumerable.Repeat(share, plane)).ToArray();
+                else if (source.IsWaves) FillWaves(source, seed, columns, rows, periodX, periodY, values);
                 else FillNoise(source, seed, columns, rows, values);
                 int[] shape = { 1, source.Channels, rows.Length, columns.Length };
                 return new ModelInput { Name = source.Name, Shape = shape, Values = values };

@@ -53,6 +53,7 @@ class Generator {
  public:
   int64_t stride = 0, channels = 0;
   int64_t fixed_width = 0, fixed_height = 0;  // 0 unless exported with --size
+  std::vector<float> shares;  // of a mixable model's exemplars. Set them at any time, to sum to 1
 
   // Takes the whole ONNX file, or NAME.inputs.txt. Empty if it is neither.
   static std::optional<Generator> parse(std::string_view bytes) {
@@ -94,7 +95,10 @@ class Generator {
       const Words y = cells(source, block.y, block.height, period.y);
       Input input{source.name, {1, source.channels, int64_t(y.size()), int64_t(x.size())}, {}};
       input.values.resize(source.channels * y.size() * x.size());
-      if (source.is_waves) {
+      if (source.is_mix) {
+        for (size_t at = 0; at < input.values.size(); ++at)
+          input.values[at] = shares[at / (y.size() * x.size())];
+      } else if (source.is_waves) {
         fill_waves(source, seed, x, y, period, input.values.data());
       } else {
         fill_noise(source, seed, x, y, input.values.data());
@@ -109,7 +113,7 @@ class Generator {
 
   struct Source {
     std::string name;
-    bool is_waves = false;
+    bool is_waves = false, is_mix = false;
     uint32_t level = 0, channels = 0, margin = 0;
     std::vector<int32_t> multiples;  // for each pair of channels, of each line of the basis
   };
@@ -126,10 +130,12 @@ class Generator {
       words >> fixed_width >> fixed_height;
     } else if (kind == "basis") {
       for (double& frequency : basis_.emplace_back()) words >> frequency;
-    } else if (kind == "noise" || kind == "waves") {
+    } else if (kind == "noise" || kind == "waves" || kind == "mix") {
       Source& source = sources_.emplace_back();
       source.is_waves = kind == "waves";
       words >> source.name >> source.level >> source.channels >> source.margin;
+      source.is_mix = kind == "mix";
+      if (source.is_mix) shares.assign(source.channels, 1.0f / float(source.channels));
       if (source.is_waves) source.multiples.resize(source.channels / 2 * basis_.size());
       for (int32_t& multiple : source.multiples) words >> multiple;
     } else {

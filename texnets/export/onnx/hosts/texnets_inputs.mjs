@@ -70,6 +70,8 @@ export class Generator {
   channels;
   /** [width, height] if exported with --size, else null. */
   fixedSize = null;
+  /** For a mixable model, each exemplar's share. Set it at any time; the shares sum to 1. */
+  mix = [];
   #basis = [];
   #sources = [];
 
@@ -87,6 +89,7 @@ export class Generator {
       else {
         const [, level, channels, margin, ...multiples] = numbers;
         this.#sources.push({ kind, name: words[0], level, channels, margin, multiples });
+        if (kind === "mix") this.mix = Array(channels).fill(1 / channels);
       }
     }
   }
@@ -113,7 +116,9 @@ export class Generator {
       const rows = cells(source, y, height, period[1]);
       const values = new Float32Array(source.channels * rows.length * columns.length);
       const fill = source.kind === "waves" ? fillWaves : fillNoise;
-      fill(source, seed, columns, rows, values, this.#basis, period);
+      const plane = rows.length * columns.length;
+      if (source.kind !== "mix") fill(source, seed, columns, rows, values, this.#basis, period);
+      else this.mix.forEach((share, at) => values.fill(share, at * plane, (at + 1) * plane));
       const shape = [1, source.channels, rows.length, columns.length];
       return { name: source.name, shape, values };
     });

@@ -14,7 +14,7 @@ enum { LANES = 16, PAIRED_TILES = 12 };
 enum { LANES = 8, PAIRED_TILES = 6 };
 #endif
 enum { TILES = 12 }; /* multiplied at once; their sums fill the registers */
-enum { INPUT, POINTWISE, WINOGRAD, NEAREST, BILINEAR, SHUFFLE, CONCAT, ADD, SOFTMAX };
+enum { INPUT, POINTWISE, WINOGRAD, NEAREST, BILINEAR, SHUFFLE, CONCAT, ADD, SOFTMAX, GATE };
 
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 12")
@@ -27,7 +27,7 @@ typedef uint32_t words __attribute__((vector_size(4 * LANES)));
 
 /* compiled.py fills it in. The window is on the layer's own grid. */
 typedef struct {
-    int64_t kind, channels, x, y, width, height, burst, kept, input_count;
+    int64_t kind, channels, x, y, width, height, burst, kept, input_count, gate_channel;
     const int64_t *inputs;
     const float *weights, *bias; /* an INPUT's `weights` are its CxHxW values */
     double slope;
@@ -241,6 +241,14 @@ static void add(const Run *run, const Layer *layer, int64_t y, float *out) {
         AT(out, x * layer->pitch, v) = AT(first, x * a->pitch, v) + AT(second, x * b->pitch, v);
 }
 
+static void gate(const Run *run, const Layer *layer, int64_t y, float *out) {
+    Layer *a = run->layers + layer->inputs[0], *b = run->layers + layer->inputs[1];
+    const float *values = read_row(run, a, layer->x, y);
+    const float *gains = read_row(run, b, layer->x, y) + layer->gate_channel;
+    EACH(v, vectors(layer->channels)) EACH(x, layer->width)
+        AT(out, x * layer->pitch, v) = AT(values, x * a->pitch, v) * gains[x * b->pitch];
+}
+
 static void softmax(const Run *run, const Layer *layer, int64_t y, float *out) {
     Layer *from = run->layers + layer->inputs[0];
     const float *in = read_row(run, from, layer->x, y);
@@ -272,6 +280,7 @@ static void make_rows(const Run *run, Layer *layer) {
     case SHUFFLE: shuffle(run, layer, y, out); break;
     case CONCAT: concat(run, layer, y, out); break;
     case ADD: add(run, layer, y, out); break;
+    case GATE: gate(run, layer, y, out); break;
     case SOFTMAX: softmax(run, layer, y, out); break;
     }
     layer->made += rows;
