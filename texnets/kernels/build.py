@@ -32,10 +32,10 @@ _OTHER_LEVELS = {
     "network.c": {"avx2": ("-mavx2", *_FUSED), "avx512": ("-mavx512f", *_FUSED)},
 }
 # A fused multiply-add rounds differently, and would make the levels disagree on close calls.
-_FLAGS = ("-O3", "-std=gnu11", "-shared", "-ffp-contract=off", "-I.")
-_POSIX_FLAGS = ("-fPIC", "-pthread", "-lm")
+_FLAGS = ("-O3", "-std=gnu11", "-ffp-contract=off", "-I.")
+_POSIX_LIBRARIES = ("-pthread", "-lm")
 # Python finds none of MinGW's own DLLs, so nothing may depend on them.
-_MINGW_FLAGS = ("-static",)
+_WITHOUT_MINGW_DLLS = "-static"
 # GCC on Windows spills wide vectors, with aligned moves, to a stack that it has not aligned.
 _UNALIGNED_MOVES = "-Wa,-muse-unaligned-vector-move"
 # By default Zig would use all that this very processor has, and keep debugging symbols.
@@ -68,14 +68,23 @@ def find_compiler() -> Sequence[str]:
 
 
 def compile_library(compiler: Sequence[str], source: Path, level: str, output: Path) -> None:
-    """Raises OSError if it fails."""
+    """Leaves scratch files beside `output`. Raises OSError if it fails."""
     if not shutil.which(compiler[0]):
         raise OSError(f"no C compiler '{compiler[0]}' was found")
-    arguments = [*_FLAGS, *levels(source)[level], str(source), "-o", str(output)]
+    for_code, for_linking = [*_FLAGS, *levels(source)[level]], ["-shared"]
     if output.suffix != ".dll":
-        arguments += _POSIX_FLAGS
+        for_code.append("-fPIC")
+        for_linking += _POSIX_LIBRARIES
     elif b"clang" not in subprocess.run([*compiler, "--version"], capture_output=True).stdout:
-        arguments += [*_MINGW_FLAGS, *[_UNALIGNED_MOVES] * (level != "portable")]
+        for_code += [_UNALIGNED_MOVES] * (level != "portable")
+        for_linking.append(_WITHOUT_MINGW_DLLS)
+    # In one step, Zig would build Windows' whole C library anew for each instruction set.
+    code = str(output.with_suffix(".o"))
+    _run(compiler, *for_code, "-c", str(source), "-o", code)
+    _run(compiler, code, *for_linking, "-o", str(output))
+
+
+def _run(compiler: Sequence[str], *arguments: str) -> None:
     run = subprocess.run(
         [*compiler, *arguments],
         cwd=SHARED_SOURCES,
