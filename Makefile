@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint platforms wheels benchmark
 
 demo: .venv/installed
 	$(BIN)/texnets train texnets/assets/pebbles.png -o out/demo.texnet --seed 0
@@ -15,6 +15,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+platforms: .venv/installed-dev
+	$(BIN)/python -m tools.platforms windows arm64
+
+wheels: .venv/installed-dev
+	$(BIN)/python -m tools.wheels
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m tools.benchmark

@@ -13,18 +13,17 @@ import sys
 from pathlib import Path
 
 from hatch_build import ROOT, TARGETS
+from texnets.version import __version__
 
 
 def build_wheel(platform, folder, *, light):
-    made = subprocess.run(
+    subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder.absolute()],
         cwd=ROOT / "light" if light else ROOT,
         env=os.environ | {"TEXNETS_PLATFORM": platform},
-        stdout=subprocess.PIPE,
-        text=True,
         check=True,
     )
-    return folder / Path(made.stdout.strip().splitlines()[-1]).name
+    return folder / f"texnets-{__version__}-py3-none-{platform}.whl"
 
 
 def main():
@@ -35,8 +34,8 @@ def main():
     if unknown := set(arguments.platforms) - set(TARGETS):
         parser.error(f"unknown platform {unknown.pop()}; choose from {', '.join(TARGETS)}")
     for platform in arguments.platforms or TARGETS:
-        print(build_wheel(platform, arguments.output, light=False))
-        print(build_wheel(platform, arguments.output / "light", light=True))
+        build_wheel(platform, arguments.output, light=False)
+        build_wheel(platform, arguments.output / "light", light=True)
 
 
 if __name__ == "__main__":

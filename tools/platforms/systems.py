@@ -21,13 +21,13 @@ def _pip(action, platforms, *arguments):
     """This machine's pip, choosing wheels for another."""
     foreign = ["--python-version", PYTHON, "--only-binary=:all:"]
     foreign += [f"--platform={platform}" for platform in platforms]
-    _run(sys.executable, "-m", "pip", action, "--quiet", *foreign, *arguments)
+    _run(sys.executable, "-m", "pip", action, "-qq", *foreign, *arguments)
 
 
 def _fetch_python(folder, platform):
     if not (folder / "conda-meta" / "history").exists():
         create = ["create", "--quiet", "--yes", "--prefix", folder, "--platform", platform]
-        _run("micromamba", *create, "--channel", "conda-forge", f"python={PYTHON}", "pip")
+        _run("micromamba", *create, "--channel", "conda-forge", f"python={PYTHON}")
 
 
 class System:
@@ -98,7 +98,8 @@ class Windows(System):
         wheels = self._folder / "wheels"
         if not again:
             _pip("download", ["win_amd64"], "--dest", wheels, *packages)
-        pip = [*self.python, "-m", "pip", "--isolated", "install", "--quiet", "--no-compile"]
+        (bundled,) = self._folder.glob("python/Lib/ensurepip/_bundled/pip-*.whl")
+        pip = [*self.python, bundled / "pip", "--isolated", "install", "--quiet", "--no-compile"]
         pip += ["--no-index", "--find-links", wheels]
         self.run([*pip, *["--force-reinstall", "--no-deps"] * again, *packages], self._folder)
 
