@@ -19,8 +19,8 @@ _loading, _said = threading.Lock(), threading.Event()
 class Kernel:
     """One C file, whose functions are declared to ctypes as it declares them."""
 
-    def __init__(self, source: Path, _signatures: object = None) -> None:
-        self._source = source[0] if isinstance(source, list) else source  # until all are moved
+    def __init__(self, source: Path) -> None:
+        self._source = source
         self._best_up_to = functools.cache(self._first_that_loads)
 
     def load(self) -> ctypes.CDLL | None:
