@@ -9,6 +9,7 @@ from texnets.prepare import relief
 from texnets.prepare.material import STEPS, Material
 from texnets.prepare.options import Options
 from tools.benchmarks.prepare import SIDE_LIGHT, log_error
+from tools.benchmarks.prepare_search import spoilt
 from tools.relief.scenes import render
 from tools.relief.surfaces import procedural
 
@@ -113,3 +114,10 @@ def test_the_albedo_lies_between_charcoal_and_snow():
     harsh = (blobs(64, 48) > 0.5) * np.uint8(255)
     brightest = 255 * prepared(harsh).maps[0].values.max(2)
     assert 27 < brightest.min() < brightest.max() < 242
+
+
+def test_a_surface_that_mirrors_the_flash_is_polished():
+    photo, _ = spoilt(levels(0.3 * recode(blobs(256, 256), "srgb", "linear")), "highlight", seed=0)
+    polished, matt = (prepared(photo, keep_all=False, **o) for o in ({}, {"roughness": 0.8}))
+    assert polished.find("roughness").mean() < 0.3
+    assert polished.find("normal")[..., 0].std() < matt.find("normal")[..., 0].std() / 4

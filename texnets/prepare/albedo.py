@@ -48,10 +48,15 @@ def usual_exposure(colours: np.ndarray) -> float:
     return float(np.clip(np.log2(np.clip(mean, *_USUAL_MEAN) / mean), -_MOST_STOPS, _MOST_STOPS))
 
 
-def within_pbr_range(linear: np.ndarray) -> np.ndarray:
-    """Nothing darker than charcoal or brighter than snow. Hues, and all between, stay."""
+def within_pbr_range(linear: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Nothing darker than charcoal or brighter than snow. Hues, and all between, stay.
+
+    Black gaps are raised towards the hue of the `mean` colour, since grey would look like fog.
+    """
     top = np.maximum.reduce(list(np.moveaxis(linear, 2, 0))) + np.float32(1e-9)
     room = np.float32(_BRIGHTEST - _SHOULDER)
     softened = np.minimum(top, _SHOULDER) + room * np.tanh(np.maximum(top - _SHOULDER, 0) / room)
     lift = np.square(np.maximum(2 * _DARKEST - top, 0)) / np.float32(4 * _DARKEST)
-    return linear * (softened / top)[..., None] + lift[..., None]
+    return linear * (softened / top)[..., None] + lift[..., None] * np.sqrt(
+        (mean + 1e-6) / (mean.max() + 1e-6)
+    )

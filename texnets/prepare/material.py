@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,8 @@ from texnets.prepare.rectify import Rectangle, turn_normals
 _LEAST_SIDE = 8
 _LITTLE_LEFT = 0.45
 """A photo of which less is usable is worth taking again."""
+_POLISHED_ROUGHNESS, _POLISHED_RELIEF = 0.25, 0.15
+"""Of a surface with a burnt-out highlight, whose veins the network would take for ridges."""
 _BETTER_PHOTO = (
     "For a better one, fill the frame with the surface, face it square on, in shade or under "
     "cloud, with no flash."
@@ -249,8 +251,9 @@ class Material:
         gains = gains * self._camera_gains(colours, options, 0 if self.wraps else by_default)
         if self.relit is None and not strength and (gains == 1).all():
             return self
-        bounded = albedo.within_pbr_range if strength else np.asarray
         gains = gains.astype(np.float32)
+        mean = colours.mean(0) * gains[0, 0]
+        bounded = partial(albedo.within_pbr_range, mean=mean) if strength else np.asarray
         colour = in_strips(
             lambda part: recode(bounded(part * gains), "linear", entry.encoding), linear
         )
@@ -294,12 +297,18 @@ class Material:
             height = relief.height_from_estimate(*self.estimate.normals, self.wraps)
             enlarged = self.size[0] / height.shape[1]
             height = resized(height, self.size) * (-enlarged if options.invert_height else enlarged)
-        height *= options.relief
-        level = USUAL_ROUGHNESS if options.roughness is None else options.roughness
+        level, depth = USUAL_ROUGHNESS, options.relief
+        if usable.HIGHLIGHT in dict(self.left_out) and options.roughness is None:
+            level, depth = _POLISHED_ROUGHNESS, depth * _POLISHED_RELIEF
+            logger.info(
+                f"{self.name}: it mirrors the light, so it is taken for polished. If not, give --roughness."
+            )
+        level = level if options.roughness is None else options.roughness
+        height *= depth
         maps = list(self.maps)
         for content in missing:
             if content == "height":
-                values, span = relief.height_map(height, options.relief)
+                values, span = relief.height_map(height, depth)
                 share = span / height.shape[1]
                 logger.info(
                     f"{self.name}: black to white in the height is {share:.1%} of the width."
