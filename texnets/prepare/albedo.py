@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from texnets.errors import logger, notice
+from texnets.images.transfer import recode
 from texnets.prepare.filters import LUMINANCE, luminance
+from texnets.prepare.options import Options
 
 _USUAL_MEAN = 0.1, 0.45
 """The mean albedo of most surfaces, from moist soil to pale sand. Beyond it, blame the exposure."""
@@ -26,7 +29,24 @@ def unshading(shading: np.ndarray, strength: float, channels: int) -> np.ndarray
     return np.exp(np.dstack([level + tint, level, level - tint]))
 
 
-def blue_cast(colours: np.ndarray) -> np.ndarray | None:
+def camera_gains(name: str, colours: np.ndarray, options: Options, by_default: float) -> np.ndarray:
+    """For each channel of NxC colours: what undoes the cast and the exposure."""
+    gains, grey, stops = np.ones(colours.shape[1]), options.grey(), options.exposure
+    if len(gains) == 3 and grey:
+        gains /= recode(np.divide(grey, 255), "srgb", "linear")
+    elif grey:
+        notice(f"{name}: --white-balance has no effect on a grey photo.")
+    elif len(gains) == 3 and by_default and (cast := _blue_cast(colours)) is not None:
+        gains /= cast**by_default
+        logger.info(f"{name}: took out a blue cast. `--white-balance keep` keeps it.")
+    if np.ptp(gains):
+        gains *= luminance(1 / gains[None, None])[0, 0]
+    if stops is None and (stops := round(by_default * _usual_exposure(colours), 1)):
+        logger.info(f"{name}: exposed by {stops:+} stops. `--exposure 0` keeps the level.")
+    return (gains * 2.0**stops).astype(np.float32)
+
+
+def _blue_cast(colours: np.ndarray) -> np.ndarray | None:
     """The colour of the light, if Nx3 colours show that of shade or of a cold lamp.
 
     Natural surfaces are often warm or green, and hardly ever faintly blue. So only that cast can
@@ -42,7 +62,7 @@ def blue_cast(colours: np.ndarray) -> np.ndarray | None:
     return np.exp(cast) if is_light else None
 
 
-def usual_exposure(colours: np.ndarray) -> float:
+def _usual_exposure(colours: np.ndarray) -> float:
     """The stops that bring NxC colours to a usual mean; none if they have one."""
     mean = max(float(luminance(colours[None]).mean()), 1e-6)
     return float(np.clip(np.log2(np.clip(mean, *_USUAL_MEAN) / mean), -_MOST_STOPS, _MOST_STOPS))

@@ -53,12 +53,12 @@ def _named(
     return None
 
 
-def rectangle_of(view: View, options: Options, is_photo: bool, wraps: bool) -> Rectangle | None:
+def rectangle_of(view: View, options: Options, is_photo: bool) -> Rectangle | None:
     """None if the photo is to stay as it is."""
     lens = options.lens or rectify.recorded_lens(view.files)
     rectangle = _named(options, view.size, lens, view.usable)
     if rectangle is None:
-        return None if wraps else _estimated(view, lens)
+        return _estimated(view, lens)
     if lens is None and rectangle.lens_matters:
         notice(
             f"{view.name} does not say its lens, so one of {rectangle.lens:.0f} mm is assumed. "

@@ -11,7 +11,7 @@ import numpy as np
 
 from texnets.analysis.wrapping import edges_meet
 from texnets.errors import TexnetsError, logger, notice
-from texnets.images import Exemplar, Layout, MapLayout, read_mask
+from texnets.images import Exemplar, Layout, MapLayout
 from texnets.images.raster import Raster
 from texnets.images.transfer import recode
 from texnets.prepare import albedo, framing, network, relief, usable
@@ -21,14 +21,8 @@ from texnets.prepare.options import USUAL_ALBEDO, USUAL_ROUGHNESS, Options
 from texnets.prepare.rectify import Rectangle, turn_normals
 
 _LEAST_SIDE = 8
-_LITTLE_LEFT = 0.45
-"""A photo of which less is usable is worth taking again."""
 _POLISHED_ROUGHNESS, _POLISHED_RELIEF = 0.25, 0.15
 """Of a surface with a burnt-out highlight, whose veins the network would take for ridges."""
-_BETTER_PHOTO = (
-    "For a better one, fill the frame with the surface, face it square on, in shade or under "
-    "cloud, with no flash."
-)
 DERIVED = {
     "normal": MapLayout("normal", "NormalGL", 3, kind="normal-gl", encoding="data"),
     "height": MapLayout("height", "Displacement", 1, "uint16", kind="height", encoding="data"),
@@ -136,26 +130,17 @@ class Material:
     def searched(self, options: Options) -> Material:
         """With what is no texture marked. A material's own maps are trusted."""
         if options.keep is not None:
-            left_out = {"as you marked": ~_kept(options, self.size)}
-        elif options.keep_all or not self.is_photo:
+            return self._without({"as you marked": ~usable.read_keep(options.keep, self.size)})
+        if options.keep_all or not self.is_photo:
             return self
-        else:
-            linear = self._visible(usable.PIXELS)
-            meant = self._weights_at(size_of(linear)) * framing.meant(
-                options, self.size, self.files, size_of(linear)
-            )
-            left_out, is_scene = usable.search(linear, meant, self.wraps)
-            shares = {why: part.mean() / meant.mean() for why, part in left_out.items()}
-            if shares:
-                told = ", ".join(f"{max(share, 0.01):.0%} {why}" for why, share in shares.items())
-                logger.info(f"{self.name}: left out {told}. --keep-all uses everything.")
-            if is_scene:
-                notice(
-                    f"{self.name} looks like a scene, not one surface. Say which part you mean "
-                    f"with --corners or --keep, or point in `texnets studio`. {_BETTER_PHOTO}"
-                )
-            elif (left := 1 - sum(shares.values())) < _LITTLE_LEFT:
-                notice(f"{self.name}: only {left:.0%} of the photo is usable. {_BETTER_PHOTO}")
+        linear = self._visible(usable.PIXELS)
+        size = size_of(linear)
+        meant = self._weights_at(size) * framing.meant(options, self.size, self.files, size)
+        findings = usable.search(linear, meant, self.wraps)
+        findings.report(self.name, float(meant.mean()))
+        return self._without(findings.left_out)
+
+    def _without(self, left_out: dict[str, np.ndarray]) -> Material:
         if not left_out:
             return self
         kept = resized(~np.any(list(left_out.values()), 0), self.size, "BILINEAR") > 0.5
@@ -171,24 +156,22 @@ class Material:
         return None if kept.all() else kept
 
     def rectified(self, options: Options) -> Material:
-        if (
-            options.corners is None
-            and options.tilt is None
-            and not (options.rectify and self.is_photo)
-        ):
+        return self.square_on(self.framing(options))
+
+    def framing(self, options: Options) -> Rectangle | None:
+        """The part to rectify; None if the photo stays as it is."""
+        named = options.corners is not None or options.tilt is not None
+        if not (named or (options.rectify and self.is_photo and not self.wraps)):
             if options.lens is not None:
                 notice(f"{self.name}: --lens has no effect, since nothing is rectified.")
-            return self
-        grey = luminance(self._visible(usable.PIXELS))
+            return None
+        grey, blur = luminance(self._visible(usable.PIXELS)), dict(self.left_out).get(usable.BLUR)
         view = framing.View(
-            self.name,
-            self.size,
-            self.files,
-            grey,
-            self._weights_at(size_of(grey)),
-            dict(self.left_out).get(usable.BLUR),
+            self.name, self.size, self.files, grey, self._weights_at(size_of(grey)), blur
         )
-        rectangle = framing.rectangle_of(view, options, self.is_photo, self.wraps)
+        return framing.rectangle_of(view, options, self.is_photo)
+
+    def square_on(self, rectangle: Rectangle | None) -> Material:
         if rectangle is None:
             return self
         maps = tuple(Raster(rectangle.square_on(m.values), m.layout) for m in self.maps)
@@ -239,42 +222,23 @@ class Material:
         strength = USUAL_ALBEDO * by_default if options.albedo is None else options.albedo
         small = self.linear(200**2)
         weights = self._weights_at(size_of(small))
-        gains, chosen = np.ones((1, 1, 1), np.float32), weights >= weights.max() / 2
-        colours, linear = small[chosen], self.linear()
-        if strength and self.estimate:
-            shading = np.stack(
-                [resized(part, self.size, "BILINEAR") for part in self.estimate.shading]
-            )
-            linear = linear * albedo.unshading(shading, strength, entry.colours)
-            after = resized(linear, size_of(small), "BOX")[chosen]
-            gains = gains * colours.mean(0) / (after.mean(0) + 1e-9)
-        gains = gains * self._camera_gains(colours, options, 0 if self.wraps else by_default)
+        chosen = weights >= weights.max() / 2
+        colours = small[chosen]
+        gains = albedo.camera_gains(self.name, colours, options, 0 if self.wraps else by_default)
         if self.relit is None and not strength and (gains == 1).all():
             return self
-        gains = gains.astype(np.float32)
-        mean = colours.mean(0) * gains[0, 0]
+        mean, linear = colours.mean(0) * gains, self.linear()
+        if strength and self.estimate:
+            lift = albedo.unshading(self.estimate.shading, strength, entry.colours)
+            after = resized(lift * resized(linear, size_of(lift), "BOX"), size_of(small), "BOX")
+            gains = mean / (after[chosen].mean(0) + 1e-9)
+            linear = linear * resized(lift, self.size, "BILINEAR")
         bounded = partial(albedo.within_pbr_range, mean=mean) if strength else np.asarray
         colour = in_strips(
             lambda part: recode(bounded(part * gains), "linear", entry.encoding), linear
         )
         colour = np.dstack([colour, values[..., entry.colours :]]) if entry.alpha else colour
         return replace(self, maps=(Raster(colour, entry), *self.maps[1:]), relit=None)
-
-    def _camera_gains(self, colours: np.ndarray, options: Options, by_default: float) -> np.ndarray:
-        """For each channel of NxC colours: what undoes the cast and the exposure."""
-        gains, grey, stops = np.ones(colours.shape[1]), options.grey(), options.exposure
-        if len(gains) == 3 and grey:
-            gains /= recode(np.divide(grey, 255), "srgb", "linear")
-        elif grey:
-            notice(f"{self.name}: --white-balance has no effect on a grey photo.")
-        elif len(gains) == 3 and by_default and (cast := albedo.blue_cast(colours)) is not None:
-            gains /= cast**by_default
-            logger.info(f"{self.name}: took out a blue cast. `--white-balance keep` keeps it.")
-        if np.ptp(gains):
-            gains *= luminance(1 / gains[None, None])[0, 0]
-        if stops is None and (stops := round(by_default * albedo.usual_exposure(colours), 1)):
-            logger.info(f"{self.name}: exposed by {stops:+} stops. `--exposure 0` keeps the level.")
-        return gains * 2.0**stops
 
     def completed(self, options: Options) -> Material:
         """With the missing maps, from those that the user has wherever they tell."""
@@ -294,14 +258,16 @@ class Material:
             height = relief.height_from_map(heights, self.wraps)
         else:
             assert self.estimate
-            height = relief.height_from_estimate(*self.estimate.normals, self.wraps)
+            x, y = self.estimate.normals
+            height = relief.height_from_estimate(x, y, self.wraps)
             enlarged = self.size[0] / height.shape[1]
             height = resized(height, self.size) * (-enlarged if options.invert_height else enlarged)
         level, depth = USUAL_ROUGHNESS, options.relief
         if usable.HIGHLIGHT in dict(self.left_out) and options.roughness is None:
             level, depth = _POLISHED_ROUGHNESS, depth * _POLISHED_RELIEF
             logger.info(
-                f"{self.name}: it mirrors the light, so it is taken for polished. If not, give --roughness."
+                f"{self.name}: it mirrors the light, so it is taken for polished. "
+                "If it is not, give --roughness."
             )
         level = level if options.roughness is None else options.roughness
         height *= depth
@@ -333,16 +299,6 @@ STEPS: dict[Callable[[Material, Options], Material], tuple[str, ...]] = {
     Material.completed: ("relief", "invert_height", "roughness"),
 }
 """In order, each with the options that it is the first to need."""
-
-
-def _kept(options: Options, size: tuple[int, int]) -> np.ndarray:
-    mask = read_mask(options.keep)
-    if abs(np.log(mask.shape[1] * size[1] / (len(mask) * size[0]))) > 0.02 + 2 / min(mask.shape):
-        raise TexnetsError(
-            f"The mask to keep is {mask.shape[1]}x{len(mask)}, and the photo {size[0]}x{size[1]}. "
-            "Paint it over the whole photo as it was taken; any size of that shape will do."
-        )
-    return mask >= 0.5
 
 
 def _renamed(entry: MapLayout, exemplar: Exemplar) -> MapLayout:

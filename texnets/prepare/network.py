@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from texnets.neural.runtime.session import InferenceSession
 
 RELIEF_NETWORK = Path(__file__).with_name("relief.onnx")
-MOST_PIXELS = 4e6
+MOST_PIXELS = 3.2e6
 """A larger photo is reduced for the network: its finest octave is mostly noise."""
 _FEWEST_PIXELS, _MIRRORED_PIXELS = 220**2, 1.2e6
 """The smallest copy to run on, and the largest that is also run as its mirror image."""

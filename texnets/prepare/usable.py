@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from texnets.errors import TexnetsError, logger, notice
+from texnets.images import read_mask
 from texnets.prepare.filters import fitted, luminance, resized, size_of
 from texnets.prepare.strays import Likeness
 
@@ -28,6 +30,14 @@ _LEAST_SHADOW, _SHADOW_TINT = 0.03, 0.16
 
 _SCENE = 0.38
 """The spread of log hue from part to part, beyond which a photo shows no single surface."""
+_LEAST_LEFT = 0.04
+"""If less would be left, the search has found no texture to tell the rest from."""
+_LITTLE_LEFT = 0.45
+"""A photo of which less is usable is worth taking again."""
+_BETTER_PHOTO = (
+    "For a better one, fill the frame with the surface, face it square on, in shade or under "
+    "cloud, with no flash."
+)
 
 STRAY, BLUR, HIGHLIGHT, SHADOW = "stray objects", "out of focus", "burnt out", "hard shadow"
 
@@ -37,6 +47,31 @@ class Findings(NamedTuple):
     """By reason: where, on a coarse grid that spans the photo."""
     is_scene: bool = False
     """Its parts differ as those of no single texture do."""
+
+    def report(self, name: str, searched: float) -> None:
+        """`searched` is the share of the photo that was looked at."""
+        shares = {why: part.mean() / searched for why, part in self.left_out.items()}
+        if shares:
+            told = ", ".join(f"{max(share, 0.01):.0%} {why}" for why, share in shares.items())
+            logger.info(f"{name}: left out {told}. --keep-all uses everything.")
+        if self.is_scene:
+            notice(
+                f"{name} looks like a scene, not one surface. Say which part you mean with "
+                f"--corners or --keep, or point at it in `texnets studio`. {_BETTER_PHOTO}"
+            )
+        elif (left := 1 - sum(shares.values())) < _LITTLE_LEFT:
+            notice(f"{name}: only {left:.0%} of the photo is usable. {_BETTER_PHOTO}")
+
+
+def read_keep(source: object, size: tuple[int, int]) -> np.ndarray:
+    """The user's own mask, at its own size."""
+    mask = read_mask(source)
+    if abs(np.log(mask.shape[1] * size[1] / (len(mask) * size[0]))) > 0.02 + 2 / min(mask.shape):
+        raise TexnetsError(
+            f"The mask to keep is {mask.shape[1]}x{len(mask)}, and the photo {size[0]}x{size[1]}. "
+            "Paint it over the whole photo as it was taken; any size of that shape will do."
+        )
+    return mask >= 0.5
 
 
 def search(linear: np.ndarray, within: np.ndarray, is_finished: bool = False) -> Findings:
@@ -65,6 +100,8 @@ def search(linear: np.ndarray, within: np.ndarray, is_finished: bool = False) ->
         linear, inside & ~found[HIGHLIGHT] & ~outlined(strays), 1 + is_finished
     )
     found[STRAY] = ndimage.binary_dilation(outlined(strays), iterations=2)
+    if (inside & ~np.any(list(found.values()), 0)).sum() < _LEAST_LEFT * inside.sum():
+        return Findings({}, is_scene=True)
     free, left_out = resized(within, spots, "BOX") > 0, {}
     for reason, part in found.items():
         if (part & free).any():
