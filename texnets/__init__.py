@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from texnets.neural.module import OTNet
     from texnets.registry import load_config, module_class, register_method
     from texnets.report import compare
+    from texnets.studio import open_studio
     from texnets.training.data import ExemplarDataModule
     from texnets.training.module import ImageModule
 
@@ -44,6 +45,7 @@ _HOMES = {
     "export_model": "export",
     "make_tileable": "api.inpaint",
     "inpaint": "api.inpaint",
+    "open_studio": "studio",
     "prepare_material": "api.prepare",
     "sample_each": "api.sample_each",
     "synth": "api.synth",
@@ -84,6 +86,7 @@ __all__ = [
     "load_export",
     "make_tileable",
     "module_class",
+    "open_studio",
     "prepare_material",
     "read_exemplars",
     "register_method",

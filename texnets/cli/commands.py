@@ -6,13 +6,14 @@ from typing import Annotated
 
 import typer
 
-from texnets.cli import export, info, measure, prepare, sample, synth, train
+from texnets.cli import export, info, measure, prepare, sample, studio, synth, train
 from texnets.errors import naming_missing_packages
 from texnets.version import __version__
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 for command in (
+    studio.studio,
     prepare.prepare,
     train.train,
     sample.sample,
