@@ -15,6 +15,7 @@ from texnets.api.train import train
 from texnets.core.model import Model
 from texnets.errors import TexnetsError
 from texnets.images import Exemplar, read_exemplars
+from texnets.prepare import usable
 from texnets.prepare.filters import fitted, resized, size_of
 from texnets.prepare.material import STEPS, Material
 from texnets.prepare.options import Options
@@ -95,7 +96,7 @@ class Preview:
             if others:
                 raise TexnetsError(f"That holds {1 + len(others)} textures. Open one of them.")
             shown = _reduced(whole, _SHOWN_PIXELS)
-            return size_of(whole.pixels), shown, Material.of(_reduced(shown, _PIXELS))
+            return size_of(whole.pixels), shown, Material.of(_reduced(shown, usable.PIXELS))
 
         return self._step(job, "read", None, make)
 
@@ -114,11 +115,11 @@ class Preview:
             part = material.rectangle and material.rectangle.scaled(1 / np.array(found.size))
             framed = Framed(material, part, size, keep, None)
             share = np.prod(material.size) / np.prod(found.size)
-            if share < 0.6:  # a small part is taken from a larger copy, or it would be a blur
-                near = Material.of(_reduced(shown, _PIXELS / share))
+            near = Material.of(_reduced(shown, _PIXELS / share))  # a small part needs a larger copy
+            if marked.usable is not None:
                 near = replace(near, usable=stretched(keep, near.size))
-                with heard([]):  # it has all been said once
-                    material = near.rectified(Options(**framed.pinned(near.size)))
+            with heard([]):  # it has all been said once
+                material = near.rectified(Options(**framed.pinned(near.size)))
             if part:
                 rare = part.scaled(np.array(size_of(rare))).mask_square_on(rare)
             return framed._replace(material=material, rare=rare if rare.any() else None)
