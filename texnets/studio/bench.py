@@ -122,7 +122,8 @@ class Bench:
                 self._show_model("generator", model)
             return
         size, photo, _ = self.preview.read(job)
-        self._photo = {"size": size, "lens": recorded_lens(photo.files) or PHONE_LENS}
+        lens = recorded_lens(photo.files) or PHONE_LENS
+        self._photo = {"name": photo.name, "size": size, "lens": lens}
         self._show("photo", photo, lambda: _encoded(photo.layout.preview(photo.pixels), "JPEG"))
         found = self.preview.searched(job, edits)
         left_out = np.dstack([~usable_of(found)] * 2)  # as grey and alpha

@@ -14,6 +14,16 @@ function all(selector) {
   return document.querySelectorAll(selector);
 }
 
+const CONTROLS = { corners: "Corners", tilt: "Tilt", keep: "Keep", relief: "Relief", roughness: "Roughness" };
+
+/** The library speaks of flags. Here they are controls, and advice on any other is left out. */
+function inStudioWords(text, name) {
+  const own = (flag, word) => CONTROLS[word] ?? flag;
+  const plain = text.replace(`${name}: `, "").replace(/ \(--[^)]*\)|, or point at it in `texnets studio`/, "");
+  const [first, ...rest] = plain.replace(/give (?=--)/, "use ").replace(/(?<= |^)--([a-z-]+)/g, own).split(/(?<=\.) /);
+  return [first[0].toUpperCase() + first.slice(1), ...rest.filter((part) => !part.includes("--"))].join(" ");
+}
+
 /** Fills a list only when its items have changed, which keeps the user's focus and selection. */
 function fill(list, items, make) {
   const key = JSON.stringify(items);
@@ -103,8 +113,10 @@ export class Controls {
     show(element("seed"), edits.seed);
     for (const list of all("[data-steps]")) {
       const notices = list.dataset.steps.split(" ").flatMap((step) => state.notices[step] ?? []);
-      fill(list, notices.sort((a, b) => b[1] - a[1]), ([text, warns]) =>
-        Object.assign(document.createElement("li"), { textContent: text, className: warns ? "warning" : "" }));
+      fill(list, notices.sort((a, b) => b[1] - a[1]), ([text, warns]) => {
+        const textContent = inStudioWords(text, state.photo.name);
+        return Object.assign(document.createElement("li"), { textContent, className: warns ? "warning" : "" });
+      });
     }
     for (const box of all("[data-lane]")) this.showJob(box, box.dataset.lane);
     this.showLearning();

@@ -9,7 +9,7 @@ uniform bool u_linear; // colour that is shown in sRGB
 out vec4 result;
 
 const float FOCAL = 0.95, PITCH = 0.37;
-const vec3 HAZE = vec3(0.80, 0.83, 0.86), SKY = vec3(0.42, 0.58, 0.80);
+const vec3 DAYLIGHT = vec3(1.2, 1.18, 1.14), HAZE = vec3(0.80, 0.83, 0.86), SKY = vec3(0.42, 0.58, 0.80);
 
 vec4 layerAt(int layer, vec2 place) {
     vec4 value = baked[layer];
@@ -30,7 +30,8 @@ void main() {
     bakedAt(place, dFdx(place), dFdy(place));
 
     vec4 ground = u_alone < 0 ? lit(place, u_sun, -ray) : layerAt(u_alone, place);
-    if (u_alone >= 0 && !u_alpha) ground.a = 1.0;
+    if (u_alone < 0) ground.rgb *= DAYLIGHT;
+    else if (!u_alpha) ground.a = 1.0;
     vec3 air = mix(HAZE, SKY, smoothstep(-0.02, 0.2, ray.z));
     vec3 seen = mix(vec3(0.3), min(ground.rgb, 1.0), ground.a);
     result = vec4(mix(air, seen, exp(-away * away / 9000.0 - away / 150.0)), 1.0);

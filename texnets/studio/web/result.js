@@ -46,9 +46,10 @@ export class Result {
     element("map").replaceChildren(...(model.material ? [new Option("Lit", "lit")] : []), ...names);
 
     const canvas = Object.assign(document.createElement("canvas"), { className: "coming" });
-    const stage = new GroundStage(openDevice(canvas), model, this.view, {
+    const gl = openDevice(canvas, { preserveDrawingBuffer: true }); // a ground may come in strips
+    const stage = new GroundStage(gl, model, this.view, {
       drawn: (missing, shown) => {
-        if (shown && !(missing && model.photo)) this.keepOnly(stage);
+        if (shown && (!missing || model.fast || stage.isGround)) this.keepOnly(stage);
         if (address === this.address) this.pane.dataset.state = missing ? "working" : "ready";
       },
       refused: (_, error) => this.work.complain(error.message),
@@ -56,7 +57,10 @@ export class Result {
     canvas.addEventListener("webglcontextlost", () => {
       if (!stage.stopped) this.work.complain("The graphics device was reset. Reload the page to carry on.");
     });
-    for (const earlier of this.stages) earlier.stopped = true;
+    for (const earlier of this.stages) {
+      earlier.stopped = true;
+      stage.blocks.budget = earlier.blocks.budget;
+    }
     this.stages.push(stage);
     this.pane.prepend(canvas);
     this.changed();

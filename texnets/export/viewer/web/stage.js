@@ -4,8 +4,8 @@ import { Blocks } from "./blocks.js";
 import { FastMaker, PhotoMaker } from "./makers.js";
 import { Painter, lookOf } from "./painter.js";
 
-export function openDevice(canvas) {
-  const gl = canvas.getContext("webgl2", { alpha: false, antialias: false, depth: false });
+export function openDevice(canvas, options = {}) {
+  const gl = canvas.getContext("webgl2", { alpha: false, antialias: false, depth: false, ...options });
   if (gl) return gl;
   throw new Error(
     "This browser has no WebGL2. Turn on hardware acceleration, " +
@@ -73,10 +73,10 @@ export class Stage {
   }
 
   /** Only just before painting, since a new size blanks the canvas. */
-  fitCanvas(scale = 1) {
+  fitCanvas() {
     const { canvas } = this.gl;
     for (const side of ["width", "height"]) {
-      const pixels = Math.max(1, Math.round(this.view[side] * devicePixelRatio * scale));
+      const pixels = Math.round(this.view[side] * devicePixelRatio);
       if (canvas[side] !== pixels) canvas[side] = pixels;
     }
   }
