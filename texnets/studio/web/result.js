@@ -29,7 +29,6 @@ export class Result {
     for (const name of ["surface", "generator"]) element(`show-${name}`).ariaPressed = name === showing;
     if (address !== this.address) {
       this.address = address;
-      this.pane.dataset.state = "working";
       if (address) this.load(address).catch((error) => work.complain(error.message));
     } else if (view && (view.seed !== work.edits.seed || view.variation !== work.edits.variation)) {
       this.changed();
@@ -50,7 +49,7 @@ export class Result {
     const stage = new GroundStage(gl, model, this.view, {
       drawn: (missing, shown) => {
         if (shown && (!missing || model.fast || stage.isGround)) this.keepOnly(stage);
-        if (address === this.address) this.pane.dataset.state = missing ? "working" : "ready";
+        Object.assign(this.pane.dataset, { state: missing ? "working" : "ready", shows: address });
       },
       refused: (_, error) => this.work.complain(error.message),
     });
