@@ -14,14 +14,18 @@ function all(selector) {
   return document.querySelectorAll(selector);
 }
 
-const CONTROLS = { corners: "Corners", tilt: "Tilt", keep: "Keep", relief: "Relief", roughness: "Roughness" };
+const CONTROLS = {
+  corners: "Corners", tilt: "Tilt", keep: "Keep", lens: "Lens",
+  relief: "Relief", roughness: "Roughness",
+};
 
 /** The library speaks of flags. Here they are controls, and advice on any other is left out. */
 function inStudioWords(text, name) {
   const own = (flag, word) => CONTROLS[word] ?? flag;
-  const plain = text.replace(`${name}: `, "").replace(/ \(--[^)]*\)|, or point at it in `texnets studio`/, "");
+  const plain = text.replace(`${name}: `, "").replace(/ \(--[^)]*\)|, or point at it in `texnets studio`|; or add --[a-z-]+/, "");
   const [first, ...rest] = plain.replace(/give (?=--)/, "use ").replace(/(?<= |^)--([a-z-]+)/g, own).split(/(?<=\.) /);
-  return [first[0].toUpperCase() + first.slice(1), ...rest.filter((part) => !part.includes("--"))].join(" ");
+  const opening = text.startsWith(`${name}: `) ? first[0].toUpperCase() + first.slice(1) : first;
+  return [opening, ...rest.filter((part) => !part.includes("--"))].join(" ");
 }
 
 /** Fills a list only when its items have changed, which keeps the user's focus and selection. */
@@ -66,10 +70,10 @@ export class Controls {
 
   /** A double click gives a setting back to the library. */
   addSlider(label) {
-    const [{ setting, most }, output] = [label.dataset, document.createElement("output")];
-    const input = Object.assign(document.createElement("input"), { type: "range", max: most, step: most / 20 });
+    const [{ setting, least = 0, most, step = 0.05 }, output] = [label.dataset, document.createElement("output")];
+    const input = Object.assign(document.createElement("input"), { type: "range", min: least, max: most, step });
     input.ariaLabel = label.textContent;
-    input.oninput = () => (output.textContent = input.valueAsNumber.toFixed(2));
+    input.oninput = () => (output.textContent = input.value);
     input.onchange = () => this.set(setting, input.valueAsNumber);
     label.ondblclick = () => this.set(setting, undefined);
     label.title += ". A double click resets it.";
@@ -105,9 +109,9 @@ export class Controls {
     };
     for (const label of all("[data-setting]")) {
       const [{ setting }, [output, input]] = [label.dataset, label.children];
-      show(input, values[setting] ?? library.usual[setting] ?? 1);
+      show(input, values[setting] ?? library.usual[setting] ?? state.photo[setting] ?? 1);
       label.classList.toggle("changed", values[setting] !== undefined);
-      output.textContent = values[setting]?.toFixed(2) ?? "auto";
+      output.textContent = values[setting] ?? "auto";
     }
     show(element("turns"), values.turns ?? library.usual.turns);
     show(element("seed"), edits.seed);
@@ -130,7 +134,8 @@ export class Controls {
     const paused = cancelled && !running && lane === "preview";
     const words = paused ? "Cancelled" : cancelled ? "Stopping…" : `${step}…`;
     if (status.textContent !== words) status.textContent = words;
-    if (problem.textContent !== (error ?? "")) problem.textContent = error ?? "";
+    const why = error && lane === "preview" ? inStudioWords(error) : (error ?? "");
+    if (problem.textContent !== why) problem.textContent = why;
     button.textContent = paused ? "Go on" : lane === "generator" ? "Stop and keep" : "Cancel";
     if (done === null) bar.removeAttribute("value");
     else bar.value = done;

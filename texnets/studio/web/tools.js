@@ -6,12 +6,12 @@ import { gridLines, planeOfCorners, planeOfTilt } from "./geometry.js";
 import { Photo } from "./photo.js";
 
 const HINTS = {
-  move: "Drag to pan, scroll to zoom. What is red is left out.",
+  move: "Drag to pan, scroll to zoom; with any other tool, hold Space to pan. Red is left out.",
   corners: "Drag the corners until the grid lies flat on the surface.",
   tilt: "Drag the pin the way that the surface recedes, until the grid lies on it.",
-  keep: "Brush what the texture should be made of. Space + drag pans.",
-  leave: "Brush away what does not belong. Space + drag pans.",
-  rare: "Brush what should appear only seldom. Space + drag pans.",
+  keep: "Brush what the texture should be made of.",
+  leave: "Brush away what does not belong.",
+  rare: "Brush what should appear only seldom.",
   measure: "Draw along something on the surface, and give its length.",
 };
 const HANDLES = {
@@ -42,6 +42,10 @@ export class Tools {
     element("fit").onclick = () => this.fit();
     element("shape-auto").onclick = () => work.edit(NO_SHAPE);
     element("shape-flat").onclick = () => work.edit({ ...NO_SHAPE, rectify: false });
+    element("leave-all").onclick = () => {
+      work.edit({ strokes: [{ mark: "leave", radius: 2, points: [[0.5, 0.5]] }] });
+      this.choose("keep");
+    };
     element("unpaint").onclick = () => work.edit({ strokes: [] });
     element("brush").oninput = changed;
     element("length").onchange = element("unit").onchange = () => {
@@ -233,7 +237,7 @@ export class Tools {
     }
     if (tool === "corners") stroke(trace(gridLines(planeOfCorners(used, CELLS), 0, CELLS)), "#ffc566c0", 1);
     if (tool === "tilt") {
-      const plane = planeOfTilt(edits.tilt ?? [0, 0], this.work.state.photo);
+      const plane = planeOfTilt(edits.tilt ?? [0, 0], { ...this.work.state.photo, ...edits.settings });
       stroke(trace(gridLines(plane, -30, 30)), "#ffffff90", 0.75);
       stroke(trace([[[0.5, 0.5], photo.toPhoto(places[0])]]), "#ffc566", 2);
     }
