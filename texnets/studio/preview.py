@@ -103,8 +103,7 @@ class Preview:
     def searched(self, job: Job, edits: Edits) -> Material:
         small = self.read(job)[2]
         search = partial(small.searched, _pointing(edits, small.size))
-        inputs = edits.corners, edits.tilt, edits.settings.get("lens")
-        return self._step(job, "searched", inputs, search)
+        return self._step(job, "searched", _shape(edits), search)
 
     def framed(self, job: Job, edits: Edits) -> Framed:
         (size, shown, _), found = self.read(job), self.searched(job, edits)
@@ -125,7 +124,7 @@ class Preview:
                 rare = part.scaled(np.array(size_of(rare))).mask_square_on(rare)
             return framed._replace(material=material, rare=rare if rare.any() else None)
 
-        inputs = found, edits.rectify, edits.strokes
+        inputs = _shape(edits), edits.rectify, edits.strokes
         return self._step(job, "rectified", inputs, make)
 
     def model(self, job: Job, edits: Edits) -> Model:
@@ -166,3 +165,7 @@ def _reduced(exemplar: Exemplar, pixels: float) -> Exemplar:
 def _pointing(edits: Edits, size: tuple[int, int]) -> Options:
     corners = None if edits.corners is None else np.multiply(edits.corners, size)
     return Options(corners, edits.tilt, edits.rectify, edits.settings.get("lens"))
+
+
+def _shape(edits: Edits) -> object:
+    return edits.corners, edits.tilt, edits.settings.get("lens")

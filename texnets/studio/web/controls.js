@@ -10,6 +10,11 @@ const FORMAT_NAMES = {
   torchscript: "TorchScript", pt2: "PyTorch (pt2)", onnx: "ONNX", glsl: "GLSL passes",
 };
 
+/** Whether it is one picture of the texture, and so has a size. */
+function isSampled(what) {
+  return what in PICTURES || library.formats[what][0] === "photo";
+}
+
 function all(selector) {
   return document.querySelectorAll(selector);
 }
@@ -94,9 +99,9 @@ export class Controls {
     const order = { what, with_generator: fast };
     if (fast) order.quality = "fast";
     else if (qualities[0] === "fast") order.quality = "baked";
-    if (!fast && variation !== 1) order.variation = variation;
-    if (what in PICTURES) return { ...order, seed, size: element("size").value };
-    if (!order.quality) order.seed = seed; // the others take theirs when they run
+    if (!fast && variation !== 1 && what !== "tiled") order.variation = variation;
+    if (isSampled(what)) order.size = element("size").value;
+    if (!order.quality || isSampled(what)) order.seed = seed; // the others take theirs when they run
     if (library.engines.includes(what) && element("budget").checked) order.budget = "small";
     return order;
   }
@@ -162,7 +167,7 @@ export class Controls {
   showTaken() {
     const [{ work }, what] = [this, element("format").value];
     const { metres, isModel, taken, enter, folder, jobs } = work.state;
-    element("size-line").hidden = !(what in PICTURES);
+    element("size-line").hidden = !isSampled(what);
     element("budget-line").hidden = !library.engines.includes(what);
     element("make").disabled = jobs.take.running;
     const size = metres ? `The part that is used is ${metres} m wide.` : "For its true size in an engine, use Measure.";
