@@ -106,18 +106,20 @@ class Preview:
         return self._step(job, "searched", _shape(edits), search)
 
     def framed(self, job: Job, edits: Edits) -> Framed:
-        (size, shown, _), found = self.read(job), self.searched(job, edits)
+        (size, shown, small), found = self.read(job), self.searched(job, edits)
 
         def make() -> Framed:
             keep, rare = edits.painted(stretched(usable_of(found), size_of(shown.pixels)))
-            marked = replace(found, usable=stretched(keep, found.size)) if edits.strokes else found
+            marked = found
+            if edits.strokes:  # it keeps what the search saw, since the blur tells of the tilt
+                marked = replace(small.searched(Options(keep=keep)), left_out=found.left_out)
             material = marked.rectified(_pointing(edits, found.size))
             part = material.rectangle and material.rectangle.scaled(1 / np.array(found.size))
             framed = Framed(material, part, size, keep, None)
             share = np.prod(material.size) / np.prod(found.size)
             near = Material.of(_reduced(shown, _PIXELS / share))  # a small part needs a larger copy
             if marked.usable is not None:
-                near = replace(near, usable=stretched(keep, near.size))
+                near = replace(near, usable=stretched(marked.usable, near.size))
             with heard([]):  # it has all been said once
                 material = near.rectified(Options(**framed.pinned(near.size)))
             if part:

@@ -92,7 +92,7 @@ class Take:
         project.save()
 
     def _mask(self, kind: str, mask: np.ndarray) -> str:
-        content = png(mask)
+        content = png(mask[..., None])
         name = f"{kind}-{digest(content.hex())}.png"
         if not (self.project.folder / name).exists():
             write_bytes(self.project.folder / name, content)

@@ -12,7 +12,7 @@ from PIL import Image
 import texnets
 from tests.export.engines.mock import pieces_model
 from tests.export.maps import trained_map
-from tests.support import random_model
+from tests.support import blobs, random_model, train_tiny
 from texnets.core.model import Model
 from texnets.export.glsl import plan
 from texnets.export.viewer import write_html
@@ -328,6 +328,20 @@ def test_an_empty_screen_has_words(page, show, model):
     show(model, address="zoom=16", wait=False)
     page.wait_for_selector("#status:has-text('to go')", state="attached")
     assert page.locator("#waiting").is_visible()
+
+
+def test_the_slider_mixes_as_its_command_does(page, show):
+    model = train_tiny([blobs(), 1 - blobs(seed=1)], "mixable=true")
+    page.set_viewport_size({"width": 640, "height": 480})
+    show(model, address="zoom=10&mix=1_0")
+    pure = saved(page)[..., :3]
+    assert_close(pure, model.sample(64, 48, seed=0, mix=[1, 0]))
+    page.get_by_role("slider").fill("0.7")
+    page.get_by_role("slider").blur()
+    page.wait_for_url(re.compile(r"mix=0\.3_0\.7"))
+    assert page.text_content("#command").endswith("--mix 0.3,0.7")
+    assert_close(mixed := saved(page)[..., :3], model.sample(64, 48, seed=0, mix=[0.3, 0.7]))
+    assert np.abs(mixed - pure).mean() > 4
 
 
 def test_a_lost_device_is_named(page, show, model):

@@ -54,7 +54,12 @@ def page_data(model: Model, baked: Baked | None, with_network: bool = True) -> J
 def _fast(model: Model) -> Json:
     manifest, weights, sources = plan.plan_model(model)
     encoded = base64.b64encode(weights.tobytes()).decode()
-    return {"manifest": manifest, "sources": sources, "weights": encoded}
+    names = model.record.get("exemplars", [])
+    mixed = [
+        names[at] if at < len(names) else f"Texture {at + 1}"
+        for at in range(len(manifest.get("mix", ())))
+    ]
+    return {"manifest": manifest, "sources": sources, "weights": encoded, "mixed": mixed}
 
 
 def _photo(baked: Baked, outputs: list[Json]) -> Json:

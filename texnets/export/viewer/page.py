@@ -26,7 +26,7 @@ from texnets.patchmap.baked.bake import bake
 from texnets.resources import MODEL_SUFFIX
 
 # Each comes after those that it imports.
-_SHARED_MODULES = ("dom", "view", "blocks", "makers", "painter", "stage", "gestures")
+_SHARED_MODULES = ("dom", "view", "blocks", "makers", "painter", "stage", "gestures", "mix")
 
 
 def write_html(

@@ -101,6 +101,7 @@ export class Controls {
     else if (qualities[0] === "fast") order.quality = "baked";
     if (!fast && variation !== 1 && what !== "tiled") order.variation = variation;
     if (isSampled(what)) order.size = element("size").value;
+    if (isSampled(what)) order.mix = this.result.view?.mix;
     if (!order.quality || isSampled(what)) order.seed = seed; // the others take theirs when they run
     if (library.engines.includes(what) && element("budget").checked) order.budget = "small";
     return order;

@@ -2,6 +2,7 @@
 import { cacheCapacity } from "../../export/viewer/web/blocks.js";
 import { element, mapLabel, setText } from "../../export/viewer/web/dom.js";
 import { placeLight, watchKeys, watchLight, watchPointers } from "../../export/viewer/web/gestures.js";
+import { showMix } from "../../export/viewer/web/mix.js";
 import { openDevice } from "../../export/viewer/web/stage.js";
 import { View } from "../../export/viewer/web/view.js";
 import { GroundStage } from "./ground.js";
@@ -41,6 +42,7 @@ export class Result {
     if (!model || address !== this.address) return;
     if (this.view) this.view.adopt(model, cacheCapacity(model));
     else this.watch(new View(model, cacheCapacity(model)));
+    showMix(element("mix"), model, this.view, () => this.changed());
     const names = model.outputs.map((_, at) => new Option(mapLabel(model.outputs, at) || "Colour", at));
     element("map").replaceChildren(...(model.material ? [new Option("Lit", "lit")] : []), ...names);
 

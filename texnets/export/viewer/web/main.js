@@ -2,6 +2,7 @@
 import { cacheCapacity } from "./blocks.js";
 import { element, mapLabel } from "./dom.js";
 import { watchKeys, watchLight, watchPointers } from "./gestures.js";
+import { showMix } from "./mix.js";
 import { Panel, showFailure } from "./panel.js";
 import { encodePng } from "./png.js";
 import { Stage, openDevice } from "./stage.js";
@@ -23,16 +24,20 @@ class Viewer {
     this.stage = new Stage(gl, model, view, this);
     this.panel = new Panel(model, view, changed);
 
+    const restore = () => {
+      view.restore(addressValues());
+      showMix(element("mix"), model, view, changed);
+    };
     watchPointers(gl.canvas, view, changed);
     watchLight(element("light"), view, changed);
     watchKeys(document, view, changed);
     element("save").addEventListener("click", () => this.save().catch(fail));
     addEventListener("resize", () => this.resize());
     addEventListener("hashchange", () => {
-      view.restore(addressValues());
+      restore();
       this.changed();
     });
-    view.restore(addressValues());
+    restore();
     this.resize();
   }
 

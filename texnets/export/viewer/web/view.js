@@ -24,6 +24,7 @@ export class View {
   adopt(model, capacity) {
     const { block: side, maxOrigin, photo, material } = model;
     Object.assign(this, { side, capacity, maxOrigin, photo, material });
+    this.mix = model.fast?.manifest.mix?.map((share) => Number(share.toFixed(2)));
     this.layers = model.outputs.length;
     this.qualities = ["photo", "fast"].filter((quality) => model[quality]);
     this.quality = this.qualities[0];
@@ -36,12 +37,15 @@ export class View {
     return this.quality === "fast" ? this.chosenTile : 0;
   }
 
-  /** Takes any of quality, seed, x, y, zoom and tile, and passes over what does not fit. */
+  /** Takes any of quality, seed, x, y, zoom, tile and mix, and passes over what does not fit. */
   set(values) {
     if (this.qualities.includes(values.quality)) this.quality = values.quality;
     for (const key of ["seed", "x", "y", "zoom"]) {
       if (Number.isFinite(values[key])) this[key] = values[key];
     }
+    const { mix = [] } = values;
+    const isMix = mix.every((share) => share >= 0 && share <= 1) && mix.some(Boolean);
+    if (isMix && mix.length === this.mix?.length) this.mix = mix;
     if ("tile" in values) this.chosenTile = this.tileSizes.includes(values.tile) ? values.tile : 0;
     this.seed = clamp(Math.round(this.seed), 0, MAX_SEED);
     this.x = clamp(this.x, -this.maxOrigin, this.maxOrigin);
@@ -112,7 +116,7 @@ export class View {
 
   /** The blocks over an area, the middle first. Those that a tile repeats have the same key. */
   blocks(area) {
-    const { quality, seed, variation, tile, side } = this;
+    const { quality, seed, variation, mix, tile, side } = this;
     const wrap = (index) => (tile ? modulo(index, tile / side) : index);
     const distance = ({ left, top }) =>
       Math.hypot(2 * left + side - area.width, 2 * top + side - area.height);
@@ -121,8 +125,8 @@ export class View {
         const [column, row] = [wrap(block.column), wrap(block.row)];
         const period = tile ? [tile, tile] : null;
         const baked = quality === "photo" && this.onBakedPlane(column * side, row * side);
-        const key = [quality, seed, variation, tile, column, row].join();
-        return { ...block, column, row, quality, seed, variation, period, baked, key };
+        const key = [quality, seed, variation, mix, tile, column, row].join();
+        return { ...block, column, row, quality, seed, variation, mix, period, baked, key };
       })
       .sort((a, b) => distance(a) - distance(b));
   }
@@ -134,14 +138,15 @@ export class View {
     const quality = this.quality === "photo" ? baked : "fast";
     const place = this.tile ? "--tile" : `--origin ${x},${y}`;
     const options = `--size ${width}x${height} ${place} --seed ${this.seed} --quality ${quality}`;
-    return `texnets sample ${model} -o texture.png ${options}`;
+    return `texnets sample ${model} -o texture.png ${options}${this.mix ? ` --mix ${this.mix}` : ""}`;
   }
 
   /** Takes the values that follow # in the page's address. */
   restore(parameters) {
     const numbers = Object.fromEntries([...parameters].map(([key, text]) => [key, Number(text)]));
-    this.set({ ...numbers, quality: parameters.get("quality") ?? (numbers.tile && "fast") });
     const listed = (key) => (parameters.get(key) ?? "").split("_").filter(Boolean).map(Number);
+    const quality = parameters.get("quality") ?? (numbers.tile && "fast");
+    this.set({ ...numbers, quality, mix: listed("mix") });
     const layers = (key) => listed(key).filter((n) => Number.isInteger(n) && 0 <= n && n < this.layers);
     this.alone = layers("map")[0] ?? (this.material ? null : 0);
     this.off = new Set(layers("off"));
@@ -155,6 +160,7 @@ export class View {
     const values = { seed: this.seed, x, y, zoom, tile: this.chosenTile };
     for (const [key, value] of Object.entries(values)) parameters.set(key, value);
     parameters.set("quality", this.quality);
+    if (this.mix) parameters.set("mix", this.mix.join("_"));
     if (this.layers > 1 || this.material) parameters.set("map", this.alone ?? "lit");
     if (this.material) {
       parameters.set("off", [...this.off].join("_"));
