@@ -3,6 +3,7 @@
 import json
 import time
 import urllib.request
+from urllib.parse import quote
 
 
 class Client:
@@ -10,10 +11,10 @@ class Client:
         self.address, self.state = studio.address, None
         self.ask("state")
 
-    def get(self, path, body=None, headers=()):
-        address = f"{self.address}{path}?id={self.state and self.state['id']}"
+    def get(self, path, body=None):
+        address = f"{self.address}{path}?id={quote(self.state['id']) if self.state else ''}"
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with direct.open(urllib.request.Request(address, body, dict(headers))) as answer:
+        with direct.open(address, body) as answer:
             return answer.read()
 
     def ask(self, path, body=None):

@@ -71,7 +71,8 @@ def test_from_a_dropped_photo_to_godot_by_pointing(page, start, surface):
     page.evaluate(
         """([name, text]) => {
           const drop = Object.assign(new Event("drop"), { dataTransfer: new DataTransfer() });
-          drop.dataTransfer.items.add(new File([Uint8Array.from(atob(text), (c) => c.charCodeAt())], name));
+          const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt());
+          drop.dataTransfer.items.add(new File([bytes], name));
           dispatchEvent(drop);
         }""",
         [NAME, base64.b64encode(surface.read_bytes()).decode()],

@@ -55,11 +55,13 @@ class Framed(NamedTuple):
     rare: np.ndarray | None
     """In the material's."""
 
-    def pinned(self, size: tuple[int, int]) -> dict[str, Any]:
-        """The options with which `prepare` takes this very part of the photo, at any size."""
+    def pinned(self) -> dict[str, Any]:
+        """The options with which `prepare` takes this very part of the full-size photo."""
         if self.rectangle is None:
             return {"rectify": False}
-        corners = np.rint(self.rectangle.corners * size).astype(int).ravel().tolist()
+        corners = (
+            np.rint(self.rectangle.corners.clip(0, 1) * self.size).astype(int).ravel().tolist()
+        )
         return {"corners": corners, "lens": round(self.rectangle.lens, 1)}
 
     def metres(self, edits: Edits) -> float | None:
@@ -113,18 +115,16 @@ class Preview:
             marked = found
             if edits.strokes:  # it keeps what the search saw, since the blur tells of the tilt
                 marked = replace(small.searched(Options(keep=keep)), left_out=found.left_out)
-            material = marked.rectified(_pointing(edits, found.size))
-            part = material.rectangle and material.rectangle.scaled(1 / np.array(found.size))
-            framed = Framed(material, part, size, keep, None)
-            share = np.prod(material.size) / np.prod(found.size)
+            part = marked.framing(_pointing(edits, found.size))
+            share = np.prod(part.size) / np.prod(found.size) if part else 1
             near = Material.of(_reduced(shown, _PIXELS / share))  # a small part needs a larger copy
             if marked.usable is not None:
                 near = replace(near, usable=stretched(marked.usable, near.size))
-            with heard([]):  # it has all been said once
-                material = near.rectified(Options(**framed.pinned(near.size)))
             if part:
+                part = part.scaled(1 / np.array(found.size))
+                near = near.square_on(part.scaled(np.array(near.size)))
                 rare = part.scaled(np.array(size_of(rare))).mask_square_on(rare)
-            return framed._replace(material=material, rare=rare if rare.any() else None)
+            return Framed(near, part, size, keep, rare if rare.any() else None)
 
         inputs = _shape(edits), edits.rectify, edits.strokes
         return self._step(job, "rectified", inputs, make)

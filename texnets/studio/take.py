@@ -51,7 +51,7 @@ class Take:
 
     def material(self) -> str:
         project, edits, framed = self.project, self.edits, self.preview.framed(self.job, self.edits)
-        options = framed.pinned(framed.size) | edits.chosen(PREPARE_SETTINGS)
+        options = framed.pinned() | edits.chosen(PREPARE_SETTINGS)
         options["keep"] = self._mask("keep", framed.keep) if edits.strokes else None
         folder = f"material-{digest([options, project.stamp()])}"
         with _preparing:
