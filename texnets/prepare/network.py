@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from texnets.neural.runtime.session import open_session
+from texnets.kernels.onnx_session import open_session
 from texnets.prepare.filters import blurred, in_threads, luminance, resized, size_of
 
 if TYPE_CHECKING:
-    from texnets.neural.runtime.session import InferenceSession
+    from texnets.kernels.onnx_session import InferenceSession
 
 RELIEF_NETWORK = Path(__file__).with_name("relief.onnx")
 MOST_PIXELS = 3.2e6

@@ -27,6 +27,8 @@ _SUSPECT, _STRAY, _PLAINLY_STRAY = 1.55, 1.8, 2.4
 and to be left out of a finished texture."""
 _RIM, _RIM_OF_PEAK = 1.3, 0.5
 """A stray extends as far as cells that are so odd, and have this share of its greatest oddness."""
+_FEW_FEATURES = 16
+"""With so few, as without the network, distances scatter more, and a root of them is judged."""
 
 
 @cache
@@ -73,6 +75,7 @@ class Likeness:
         picture = np.maximum(resized(linear, (CELL * columns, CELL * rows)), 0)
         cells = _descriptions(picture, within).reshape(within.size, -1)
         cells -= cells.mean(0)
+        self._power = 1 if cells.shape[1] > _FEW_FEATURES else 1 / 4
         lengths = np.square(cells).sum(1)
         self._unlike = np.sqrt(np.maximum(lengths[:, None] + lengths - 2 * cells @ cells.T, 0))
         places = np.indices(within.shape).reshape(2, -1).T
@@ -90,7 +93,7 @@ class Likeness:
         # A large stray, or a second of its kind, vouches for itself until it is set aside.
         for least in (_SUSPECT, _PLAINLY_STRAY if cautious else _STRAY):
             oddness = self._from_vouchers(trusted)
-            oddness /= np.median(oddness[trusted]) + 1e-6
+            oddness = (oddness / (np.median(oddness[trusted]) + 1e-6)) ** self._power
             # The outermost cells are never quite like the rest.
             oddness = np.minimum(oddness, np.pad(oddness[1:-1, 1:-1], 1, "edge")) * within
             found = np.zeros_like(within)
