@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 import texnets
-from tests.support import TINY, random_model
+from tests.support import TINY, blobs, random_model, save_picture
 from texnets.registry import METHODS
 
 WITHOUT_TORCH = """
@@ -122,3 +122,12 @@ def test_mistakes_and_light_commands_never_import_torch():
     ]
     commands = [command.split() for command in light + [command for command, _ in MISTAKES]]
     subprocess.run([sys.executable, "-c", WITHOUT_TORCH, json.dumps(commands)], check=True)
+
+
+def test_train_mixable_and_sample_a_mix(cli, photo, tmp_path):
+    other, model = save_picture(tmp_path / "other.png", blobs()[..., ::-1]), tmp_path / "m.texnet"
+    train = "train", photo, other, "-o", model, "--mixable"
+    assert "no generator to mix" in cli(*train, "--method", "ot-map")[2]
+    assert "Leave out --each" in cli(*train, "--each")[2]
+    assert cli(*train, *TINY)[0] == 0 and texnets.load(model).record["config"]["mixable"]
+    assert cli("sample", model, "-o", tmp_path / "a.png", "--size", 16, "--mix", "0.3,0.7")[0] == 0

@@ -9,7 +9,7 @@ from typing import Any
 
 from texnets.api import settings
 from texnets.config.defaults import DEFAULT_DEVICE, DEFAULT_METHOD, DEFAULT_PRESET, PARTS
-from texnets.config.loading import stored_config
+from texnets.config.loading import parse_overrides, stored_config
 from texnets.config.parts import described, take_parts
 from texnets.config.schema import values_of
 from texnets.core.archive import refusing_damage
@@ -41,6 +41,10 @@ class Arguments:
         self.seed, self.threads = given.get("seed"), given.get("threads")
         device = given.get("device", DEFAULT_DEVICE)
         self.seconds = settings.check_run(self.method, self.steps, given.get("time"), device)
+        if given.get("mixable"):
+            if not hasattr(find_method(self.method).config_class(), "mixable"):
+                raise TexnetsError(f"{self.method} has no generator to mix with. Use ot-net.")
+            self.overrides = parse_overrides(self.overrides) | {"mixable": True}
         if self.threads is not None and not 1 <= self.threads <= _MAX_THREADS:
             raise TexnetsError(f"threads is {self.threads}; it must be in 1..{_MAX_THREADS}.")
         self.config, named = take_parts(given.get("config"), given.get("trust_config", False))

@@ -50,6 +50,8 @@ def train_each(
     for key, what in (("guide", "guide"), ("rare", "rare mask")):
         if options.get(key) is not None:
             raise TexnetsError(f"A {what} belongs to one texture. Use train for each that has one.")
+    if options.get("mixable"):
+        raise TexnetsError("A mixable model holds all its textures. Leave out --each or --mixable.")
     paths = [library] if isinstance(library, str | os.PathLike) else library
     exemplars = list_library([Path(path) for path in paths])
     jobs = list(zip(exemplars, _model_paths(exemplars, Path(folder)), strict=True))

@@ -14,8 +14,9 @@ from texnets.api import settings
 from texnets.config.defaults import DEFAULT_DEVICE, DEFAULT_PRESET, DEFAULT_SYNTH_METHOD
 from texnets.config.loading import ConfigSource, Overrides
 from texnets.config.schema import MethodConfig, settings_of
+from texnets.core.framing import checked_window
 from texnets.core.noise import pick_seed
-from texnets.core.sample_job import SampleJob, checked_window
+from texnets.core.sample_job import SampleJob
 from texnets.core.sample_keywords import SampleKeywords
 from texnets.core.sample_options import SampleOptions
 from texnets.errors import TexnetsError, logger, naming_missing_packages
@@ -130,6 +131,9 @@ def synthesise(
     entry = find_method(method)
     resolved = settings.resolve_config(method, preset, config, overrides, steps)
     settings.check_device_name(device)
+    for key, flag in {"metres": "--metres", "mix": "--mixable"}.items():
+        if steering.get(key) is not None:
+            raise TexnetsError(f"synth takes no --{key}. Use train {flag}, and then sample.")
     sample_options = SampleOptions.read(steering)
     _, _, width, height = checked_window(*sample_options.size(width, height), origin)
     if tuple(origin) != (0, 0) and not entry.trains:
@@ -193,8 +197,8 @@ def refuse_without_map(method: str, config: MethodConfig) -> None:
     finish = getattr(config, "finish", None)
     if not (isinstance(config, MapConfig) or (finish and finish.enabled)):
         raise TexnetsError(
-            f"Guides, blends and coordinates need an indirection map, and {method} makes none with "
-            "these settings. Use --method ot-map."
+            f"Guides, blends, strips and coordinates need an indirection map, and {method} makes "
+            "none with these settings. Use --method ot-map."
         )
 
 

@@ -50,6 +50,7 @@ def train(
     guide: ImageInput | Sequence[ImageInput] | None = None,
     rare: ImageInput | Sequence[ImageInput | None] | None = None,
     metres: float | None = None,
+    mixable: bool = False,
     trust_config: bool = False,
     generator: nn.Module | None = None,
     losses: Sequence[Any] | None = None,
@@ -83,6 +84,7 @@ def train(
             knot, that the samples should seldom show.
         metres: the true width of the (first) exemplar, before any crop. An engine's material
             then has its true size.
+        mixable: learn each exemplar as a texture of its own, so that a sample can `mix` them.
         trust_config: let `config` name classes, which imports them and so runs their code.
         generator, losses, features, optimizer: your own, as for `OTNet`.
     """
@@ -100,6 +102,7 @@ def train(
         seed=seed,
         device=device,
         threads=threads,
+        mixable=mixable,
         trust_config=trust_config,
         generator=generator,
         losses=losses,

@@ -74,6 +74,8 @@ def sample(
     from texnets.images.choices import FileChoices
 
     width, height = opt.size_or_default(size, opt.DEFAULT_SIZE, steering)
+    if size is None and steering["strip"] and not _is_export(model[0]):
+        width = height = None  # the photo's own breadth
     choices, name = FileChoices(maps or None, pack or None, normals, height_bits), model[0]
     given = {**steering, **choices._asdict()}
     if len(model) == 1 and _is_export(name):

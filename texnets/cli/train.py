@@ -42,6 +42,9 @@ def train(
             "A blurred sketch stays, unless you add --preset pyramid.",
         ),
     ] = False,
+    mixable: Annotated[
+        bool, Option("--mixable", help="Learn 2 to 8 textures in one generator, for sample --mix.")
+    ] = False,
     each: Annotated[
         bool, Option("--each", help="Make one model an exemplar, in the folder that -o names.")
     ] = False,
@@ -113,7 +116,7 @@ def train(
 
     run: dict[str, Any] = {"method": method, "preset": preset, "config": config, "seed": seed}
     run |= {"overrides": overrides, "steps": steps, "time": time, "device": device}
-    run |= {"threads": threads, "metres": metres, "trust_config": trust_config}
+    run |= {"threads": threads, "metres": metres, "mixable": mixable, "trust_config": trust_config}
     for name in ("method", "preset"):  # a checkpoint supplies those that are not given
         if getattr(context.get_parameter_source(name), "name", None) == "DEFAULT":
             del run[name]

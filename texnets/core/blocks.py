@@ -16,6 +16,8 @@ from threadpoolctl import ThreadpoolController
 from texnets.core.window import Period, Reader, Window
 
 P = ParamSpec("P")
+Filler = Callable[[Window, np.ndarray], object]
+"""Draws a window straight into its part of a picture."""
 _STRIP_BYTES = 64 << 20
 _USUAL_STRIDE = 64
 _MAX_THREADS = 16  # each holds a block's working memory
@@ -42,12 +44,17 @@ def _blocks(window: Window, side: int) -> list[Window]:
     return [block.overlap(window) for block in grid]
 
 
-def render(read: Reader, window: Window, channels: int, side: int) -> np.ndarray:
+def render(
+    read: Reader, window: Window, channels: int, side: int, in_place: Filler | None = None
+) -> np.ndarray:
     """A window of any size, made by all cores in blocks of `side` pixels."""
     pixels = np.empty((window.height, window.width, channels), np.float32)
 
     def fill(block: Window) -> None:
-        pixels[block.within(window)] = read(block)
+        if in_place:
+            in_place(block, pixels[block.within(window)])
+        else:
+            pixels[block.within(window)] = read(block)
 
     # Neighbours share work and would wait for each other, so the threads work far apart.
     blocks, pool = _blocks(window, side), ThreadPoolExecutor(thread_count())

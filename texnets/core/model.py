@@ -80,6 +80,10 @@ class Model:
         the last on top. These pictures are files or arrays, are stretched over the window, and give
         its size if that is left out. `softness` (0 to 1), `height_offset` (-1 to 1) and
         `layer_scale` (0.25 to 8) are for all the blended layers, or lists with one for each.
+
+        `strip`, "x" or "y", is endless along that axis and keeps the photo's own edges. Its breadth
+        may be left out, and is then the photo's. `metres` is the true width that the sample covers.
+        `mix` is for a mixable model: each exemplar's share, or a picture of the mix at each place.
         """
         return SampleJob(
             self, width, height, origin, tile, quality, SampleOptions.read(steering)

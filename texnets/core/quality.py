@@ -6,6 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
+from texnets.core.blocks import Filler
 from texnets.core.request import Request
 from texnets.core.window import Reader, Window
 from texnets.errors import TexnetsError, suggest
@@ -27,6 +28,8 @@ WIDE_BLOCK = 512
 class Readers(NamedTuple):
     pixels: Reader
     coordinates: Reader | None = None
+    fill: Filler | None = None
+    """A quicker way to `pixels`, already clipped."""
 
 
 class TileGrid(NamedTuple):
@@ -66,6 +69,10 @@ class Quality:
         return WIDE_BLOCK if share >= WIDE_BLOCK**2 else WIDE_BLOCK // 2
 
     def coordinate_channels(self, options: SampleOptions) -> int:
+        raise NotImplementedError
+
+    def strip_breadth(self, axis: int) -> int:
+        """The pixels across a strip that runs along x (0) or y (1)."""
         raise NotImplementedError
 
     def readers(self, request: Request, window: Window, options: SampleOptions) -> Readers:

@@ -1,4 +1,4 @@
-"""Stretches a wrapping tile to a size that does not fit the generator's stride."""
+"""Stretches a texture to another scale, or a tile to a size that does not fit the stride."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ def _taps(
     start: int, count: int, period: int, size: int, nearest: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Lanczos source positions and weights, each of shape count x taps, along one axis."""
-    laps, inside = np.divmod(np.arange(count) + start % size, size)
+    laps, inside = np.divmod(np.arange(count) + start, size)
     if period == size or nearest:
         inside = (2 * inside + 1) * period // (2 * size)
         return (inside + laps * period)[:, None], np.ones((count, 1), np.float32)
@@ -34,11 +34,18 @@ def _taps(
 
 
 def stretched(
-    read: Reader, period: tuple[int, int], size: tuple[int, int], *, nearest: bool = False
+    read: Reader,
+    period: tuple[int, int],
+    size: tuple[int, int],
+    *,
+    nearest: bool = False,
+    endless: bool = False,
 ) -> Reader:
-    """A texture that wraps at `size`, from one that wraps at `period`."""
+    """A texture in which each `period` of the given takes `size`. It wraps unless `endless`."""
 
     def read_stretched(window: Window) -> np.ndarray:
+        if not endless:
+            window = window._replace(x=window.x % size[0], y=window.y % size[1])
         x, x_weights = _taps(window.x, window.width, period[0], size[0], nearest)
         y, y_weights = _taps(window.y, window.height, period[1], size[1], nearest)
         left, top = int(x.min()), int(y.min())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,15 +10,16 @@ import numpy as np
 
 from texnets import images
 from texnets.core import blocks
+from texnets.core.framing import MAX_ORIGIN as MAX_ORIGIN
+from texnets.core.framing import Frame
+from texnets.core.framing import checked_window as checked_window
 from texnets.core.noise import pick_seed
 from texnets.core.quality import Readers, qualities_of, quality_named
-from texnets.core.request import Request
-from texnets.core.resample import nearest_period, stretched
 from texnets.core.sample_keywords import DECLARED, Declared
 from texnets.core.sample_options import SampleOptions
 from texnets.core.terraces import without_terraces
-from texnets.core.window import Reader, Window
-from texnets.errors import TexnetsError, notice
+from texnets.core.window import Reader
+from texnets.errors import TexnetsError
 from texnets.images import Layout, MapLayout
 from texnets.images.choices import FileChoices, is_height
 from texnets.images.materials.merge import Merged
@@ -27,7 +27,6 @@ from texnets.images.materials.merge import Merged
 if TYPE_CHECKING:
     from texnets.core.model import Model
 
-MAX_ORIGIN = 1 << 48
 _TASKS = DECLARED | {"coordinates": Declared(Path, "", task="give coordinates")}
 
 
@@ -57,12 +56,13 @@ class SampleJob:
             self._merged = Merged(model.layout, *(other.layout for other in others))
         self.layout = self._merged.layout if self._merged else model.layout
         self._files = (choices or FileChoices()).repacking(self.layout)
-        self._window = checked_window(*sample_options.size(width, height), origin)
+        self._frame = Frame(self._quality, sample_options, (width, height), origin, tile)
+        self._window, self._block_side = self._frame.window, self._frame.block_side
         self._inputs = [*sample_options.files, *filter(None, [model.origin_file])]
 
     def sample(self, seed: int | None) -> np.ndarray:
-        read = self._readers(seed).pixels
-        return blocks.render(read, self._window, self.layout.channels, self._block_side)
+        read, _, fill = self._readers(seed)
+        return blocks.render(read, self._window, self.layout.channels, self._block_side, fill)
 
     def coordinates(self, seed: int | None) -> np.ndarray:
         channels = self._coordinates_layout.channels
@@ -122,11 +122,6 @@ class SampleJob:
         channels = self._quality.coordinate_channels(self._options)
         return Layout((MapLayout("data", channels=channels, dtype="float32"),))
 
-    @property
-    def _block_side(self) -> int:
-        share = self._window.width * self._window.height // blocks.thread_count()
-        return self._quality.block_side(share, self._options)
-
     def _require(self, option: str, model: Model) -> None:
         declared = _TASKS[option]
         able = [name for name, quality in qualities_of(model).items() if option in quality.takes]
@@ -143,40 +138,5 @@ class SampleJob:
             raise TexnetsError(f"Only quality {' or '.join(able)} can {declared.task}. {cure}.")
 
     def _readers(self, seed: int | None) -> Readers:
-        seed = pick_seed(seed)
-        if self._tile:
-            read, locate = self._tile_readers(seed)
-        else:
-            read, locate = self._quality.readers(Request(seed), self._window, self._options)
-        return Readers(lambda block: self.layout.clip(read(block)), locate)
-
-    def _tile_readers(self, seed: int) -> Readers:
-        stride, least, hard = self._quality.tile_grid(self._options)
-        x, y, width, height = self._window
-        period = nearest_period(width, stride, least), nearest_period(height, stride, least)
-        window = Window(x * period[0] // width, y * period[1] // height, *period)
-        if period == (size := (width, height)):
-            return self._quality.readers(Request(seed, period), window, self._options)
-        notice(
-            f"This model's tiles are multiples of {stride} pixels a side, so {width}x{height} "
-            f"is resampled from {period[0]}x{period[1]}."
-        )
-        read, locate = self._quality.readers(Request(seed, period), window, self._options)
-        return Readers(
-            stretched(read, period, size, nearest=hard),
-            locate and stretched(locate, period, size, nearest=True),
-        )
-
-
-def checked_window(width: int | None, height: int | None, origin: tuple[int, int]) -> Window:
-    if not (isinstance(width, Integral) and isinstance(height, Integral)):
-        raise TexnetsError(f"The size is {width!r} by {height!r}; give whole numbers of pixels.")
-    images.check_size(int(width), int(height))
-    corner = list(origin) if np.iterable(origin) else []
-    if len(corner) != 2 or not all(
-        isinstance(v, Integral) and abs(v) <= MAX_ORIGIN for v in corner
-    ):
-        raise TexnetsError(
-            f"The origin is {origin!r}; give two whole numbers, x and y, within 2^48 of zero."
-        )
-    return Window(int(corner[0]), int(corner[1]), int(width), int(height))
+        own = self._frame.readers(pick_seed(seed))
+        return own._replace(pixels=lambda block: self.layout.clip(own.pixels(block)))

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 class SampleKeywords(TypedDict, total=False):
     """As the user gives them."""
 
+    strip: str | None
+    metres: float | None
     guide: ImageInput | None
     guide_strength: float | None
     blend: ModelSource | Sequence[ModelSource] | None
@@ -50,6 +52,13 @@ class Declared(NamedTuple):
 
 
 DECLARED = {
+    "strip": Declared(
+        str,
+        "Endless along one axis, with the photo's own edges.",
+        metavar="x|y",
+        task="make a strip",
+    ),
+    "metres": Declared(float, "The true width that the picture covers.", (1e-6, 1e6)),
     "guide": Declared(
         Path, "What is wanted where: labels, a ramp or a painting.", task="be guided"
     ),

@@ -44,6 +44,7 @@ class SampleOptions(NamedTuple):
     def read(cls, steering: SampleKeywords) -> SampleOptions:
         if unknown := sorted(set(steering) - set(DECLARED)):
             raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
+        _check_strip(steering)
         source, strength = steering.get("guide"), steering.get("guide_strength")
         if strength is not None and source is None:
             raise TexnetsError("A guide strength is given, but no guide. Add --guide PICTURE.")
@@ -77,6 +78,15 @@ class SampleOptions(NamedTuple):
         given = [key for key, value in self.given.items() if _listed(value)]
         return [key for key in DECLARED if key in given and DECLARED[key].task]
 
+    @property
+    def strip(self) -> int | None:
+        """The axis along which it runs: 0 is x."""
+        return {"x": 0, "y": 1}.get(self.given.get("strip") or "")
+
+    @property
+    def metres(self) -> float | None:
+        return checked("metres", self.given.get("metres"))
+
     def size(self, width: int | None, height: int | None) -> tuple[int | None, int | None]:
         """The given size; if none is, the guide's or else the mask's."""
         is_open = width is None and height is None
@@ -99,6 +109,18 @@ def checked(key: str, value: object) -> float | None:
 
 def _listed(given: object) -> list[Any]:
     return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _check_strip(steering: SampleKeywords) -> None:
+    if (axis := steering.get("strip")) is None:
+        return
+    if axis not in ("x", "y"):
+        raise TexnetsError(f"The strip is {axis!r}; give the axis that it runs along, x or y.")
+    for key in ("guide", "blend", "variation", "metres"):
+        if _listed(steering.get(key)):
+            raise TexnetsError(
+                f"A strip follows the photo, so it takes no --{key}. Leave that out."
+            )
 
 
 def _overlays(steering: SampleKeywords) -> list[Overlay]:

@@ -13,11 +13,13 @@ from texnets.core.request import Request
 from texnets.core.resample import nearest_period
 from texnets.core.sample_options import Overlay, SampleOptions
 from texnets.core.window import Window
+from texnets.errors import notice
 from texnets.images.materials.merge import Merged
 from texnets.patchmap.runtime.blend import Blend, Layer
 from texnets.patchmap.runtime.guide import Guide
 from texnets.patchmap.runtime.placed import Placed
 from texnets.patchmap.runtime.source import IndirectionMap, map_of
+from texnets.patchmap.runtime.strip import Strip, extent
 
 _LEAST_SCALE_FOR_WIDE_BLOCKS = 0.7
 """A layer that is shrunk more than this would need too much memory for a wide block."""
@@ -25,7 +27,7 @@ _LEAST_SCALE_FOR_WIDE_BLOCKS = 0.7
 
 class PhotoQuality(Quality):
     name = "photo"
-    takes = ("guide", "blend", "variation", "coordinates")
+    takes = ("guide", "blend", "variation", "strip", "coordinates")
 
     def _maps(self, options: SampleOptions) -> list[IndirectionMap]:
         """The first lies under the others, if any."""
@@ -47,6 +49,13 @@ class PhotoQuality(Quality):
         scale = min((overlay.scale or 1 for overlay in options.overlays), default=1)
         return WIDE_BLOCK if scale >= _LEAST_SCALE_FOR_WIDE_BLOCKS else WIDE_BLOCK // 2
 
+    def strip_breadth(self, axis: int) -> int:
+        photo = map_of(self.model)
+        if photo.tops[1:]:
+            notice("A strip is made of the first exemplar alone.")
+        start, end = extent(photo, 1 - axis)
+        return (end - start) * photo.scale
+
     def coordinate_channels(self, options: SampleOptions) -> int:
         return max(photo.coordinate_channels for photo in self._maps(options))
 
@@ -56,7 +65,10 @@ class PhotoQuality(Quality):
         if options.guide is not None:
             colours = layout.preview(photo.painter.working) if photo.labels is None else None
             guide = Guide(options.guide, window, options.strength, colours)
-        places = photo.places(request, options.variation, guide)
+        if options.strip is None:
+            places = photo.places(request, options.variation, guide)
+        else:
+            places = Strip(photo, options.strip, request).placement()
         if not options.overlays:
             return Readers(
                 partial(photo.painter.pixels, places), partial(photo.coordinates, places)
