@@ -4,6 +4,9 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from subprocess import DEVNULL
+
+from huggingface_hub.constants import HF_HUB_CACHE
 
 from hatch_build import ROOT, build
 from tools.wheels import build_wheel
@@ -48,7 +51,7 @@ class System:
         return os.environ | self.variables
 
     def run(self, command, folder):
-        """What it printed. Wine's Python needs pipes, and gets no compiler."""
+        """What it printed. Wine's Python needs pipes."""
         done = subprocess.run(
             list(map(str, command)),
             cwd=folder,
@@ -80,8 +83,14 @@ class Windows(System):
             "LC_ALL": "C.UTF-8",  # by which Wine reads file names
             "CC": "no-compiler",
             "PYTHONPATH": "",
+            "HF_HUB_CACHE": HF_HUB_CACHE,  # so that both systems have the weights, or neither
+            "HF_HUB_OFFLINE": "1",
         }
         _fetch_python(folder / "python", "win-64")
+        # Started here, Wine's services hold none of our pipes open, and last between commands.
+        (folder / "wine").mkdir(exist_ok=True)
+        for command in (["wineserver", "--persistent=30"], ["wine", "wineboot"]):
+            subprocess.run(command, env=self.environment, stdout=DEVNULL, stderr=DEVNULL)
         if not (shim := folder / "python" / "bcryptprimitives.dll").exists():
             self.run(["wine", "winecfg", "-v", "win10"], folder)
             source = Path(__file__).with_name("bcryptprimitives.c")
