@@ -16,9 +16,9 @@ import texnets
 from texnets.core.request import Request
 from texnets.core.window import Window
 from texnets.export.torch.clip import Clip
+from texnets.kernels.onnx_session import open_session
 from texnets.neural.generator import Generator
 from texnets.neural.runtime.onnx_graph import feed
-from texnets.neural.runtime.session import open_session
 from texnets.neural.runtime.source import Network
 from tools.benchmarks.rows import Row
 
