@@ -12,31 +12,35 @@ from __future__ import annotations
 import pkgutil
 from typing import TYPE_CHECKING, Any
 
-from texnets.errors import TexnetsError
-from texnets.version import __version__
+from texnets.errors import TexnetsError as TexnetsError
+from texnets.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from texnets.api.evaluate import evaluate
-    from texnets.api.inpaint import inpaint, make_tileable
-    from texnets.api.library import train_each
-    from texnets.api.prepare import prepare_material
-    from texnets.api.sample_each import sample_each
-    from texnets.api.synth import synth
-    from texnets.api.train import train
-    from texnets.config.schema import MethodConfig
-    from texnets.core.model import Model, load
-    from texnets.export import export_model
-    from texnets.export.engines.folder import load_export
-    from texnets.images import read_exemplars
-    from texnets.losses.base import TextureLoss
-    from texnets.losses.patch_loss import OTLoss
-    from texnets.neural.contract import join
-    from texnets.neural.module import OTNet
-    from texnets.registry import load_config, module_class, register_method
-    from texnets.report import compare
-    from texnets.studio import open_studio
-    from texnets.training.data import ExemplarDataModule
-    from texnets.training.module import ImageModule
+    from texnets.api.evaluate import evaluate as evaluate
+    from texnets.api.inpaint import inpaint as inpaint
+    from texnets.api.inpaint import make_tileable as make_tileable
+    from texnets.api.library import train_each as train_each
+    from texnets.api.prepare import prepare_material as prepare_material
+    from texnets.api.sample_each import sample_each as sample_each
+    from texnets.api.synth import synth as synth
+    from texnets.api.train import train as train
+    from texnets.config.schema import MethodConfig as MethodConfig
+    from texnets.core.model import Model as Model
+    from texnets.core.model import load as load
+    from texnets.export import export_model as export_model
+    from texnets.export.engines.folder import load_export as load_export
+    from texnets.images import read_exemplars as read_exemplars
+    from texnets.losses.base import TextureLoss as TextureLoss
+    from texnets.losses.patch_loss import OTLoss as OTLoss
+    from texnets.neural.contract import join as join
+    from texnets.neural.module import OTNet as OTNet
+    from texnets.registry import load_config as load_config
+    from texnets.registry import module_class as module_class
+    from texnets.registry import register_method as register_method
+    from texnets.report import compare as compare
+    from texnets.studio import open_studio as open_studio
+    from texnets.training.data import ExemplarDataModule as ExemplarDataModule
+    from texnets.training.module import ImageModule as ImageModule
 
 _HOMES = {
     "compare": "report",
@@ -66,35 +70,7 @@ _HOMES = {
     "train_each": "api.library",
 }
 
-__all__ = [
-    "ExemplarDataModule",
-    "ImageModule",
-    "MethodConfig",
-    "Model",
-    "OTLoss",
-    "OTNet",
-    "TexnetsError",
-    "TextureLoss",
-    "__version__",
-    "compare",
-    "evaluate",
-    "export_model",
-    "inpaint",
-    "join",
-    "load",
-    "load_config",
-    "load_export",
-    "make_tileable",
-    "module_class",
-    "open_studio",
-    "prepare_material",
-    "read_exemplars",
-    "register_method",
-    "sample_each",
-    "synth",
-    "train",
-    "train_each",
-]
+__all__ = sorted(["TexnetsError", "__version__", *_HOMES])
 
 
 def __getattr__(name: str) -> Any:

@@ -177,10 +177,10 @@ def synthesise(
     if isinstance(module, ModelModule):
         with limited_threads(module.threads):
             model = module.to_model()
-        order = SampleJob(model, width, height, origin, tile, None, sample_options)
-        pixels, layout = order.sample(seed), order.layout
+        job = SampleJob(model, width, height, origin, tile, None, sample_options)
+        pixels, layout = job.sample(seed), job.layout
         if coordinates is not None:
-            extra = order.write(None, seed, Path(coordinates))
+            extra = job.write(None, seed, Path(coordinates))
     else:
         pixels = cast(ImageModule[MethodConfig], module).result()
     written = [] if output is None else images.write_image(Path(output), pixels, layout)

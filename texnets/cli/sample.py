@@ -107,12 +107,12 @@ def sample(
         return path.with_stem(f"{path.stem}_{index:0{len(str(count - 1))}}") if count > 1 else path
 
     def write(one: Model, place: str) -> list[Path]:
-        order = SampleJob(one, width, height, corner, tile, quality, sample_options, choices)
-        file, written = order.output_file(place, format), []
-        order.check_files(file, coordinates)
+        job = SampleJob(one, width, height, corner, tile, quality, sample_options, choices)
+        file, written = job.output_file(place, format), []
+        job.check_files(file, coordinates)
         for index in range(count):
             own_seed = (first() + index) % WORD
-            own = order.write(
+            own = job.write(
                 numbered(file, index), own_seed, coordinates and numbered(coordinates, index)
             )
             logger.info(f"Wrote {', '.join(map(str, own))} (seed {own_seed}).")

@@ -134,11 +134,11 @@ class Model:
             height_bits: 8, 16 or 32 (float).
         """
         choices = FileChoices(maps, pack, normals, height_bits)
-        order = SampleJob(
+        job = SampleJob(
             self, width, height, origin, tile, quality, SampleOptions.read(steering), choices
         )
-        file = order.output_file(path, format)
-        return order.write(file, seed, None if coordinates is None else Path(coordinates))
+        file = job.output_file(path, format)
+        return job.write(file, seed, None if coordinates is None else Path(coordinates))
 
     def network_only(self) -> Model:
         """The model without its `photo` quality, and so without the exemplar's pixels.
