@@ -77,6 +77,15 @@ def test_a_strip_is_scaled_to_fill_its_size(model):
     np.testing.assert_allclose(large[8:-8, 8:-8], wanted[8:-8, 8:-8], atol=0.02)
 
 
+def test_the_finer_cuts_of_a_large_photo_keep_rows_and_wrap():
+    model = trained(blobs(640, 512), "scale=4")
+    assert model.photo.recutter
+    sources = model.coordinates(1600, seed=0, strip="x", tile=True, origin=(-300, 0))
+    assert (sources[..., 1] == np.arange(512)[:, None]).all()
+    unmoved = model.coordinates(1600, seed=0, strip="x", tile=True)
+    assert np.array_equal(sources, np.roll(unmoved, 300, 1))
+
+
 def test_a_strip_avoids_what_is_masked():
     mask = np.ones((BREADTH, 400), bool)
     mask[20:50, 300:330] = False

@@ -91,10 +91,12 @@ def check_quality_name(name: str | None) -> None:
         raise TexnetsError(f"Unknown quality {name!r}. {suggest(str(name), CURES)}")
 
 
-def quality_named(model: Model, name: str | None) -> Quality:
-    """None is the best that the model stores."""
+def quality_named(model: Model, name: str | None, asked: Collection[str] = ()) -> Quality:
+    """None is the best that the model stores, of those that take the options `asked`, if any."""
     check_quality_name(name)
-    name, qualities = name or model.qualities[-1], qualities_of(model)
+    qualities = qualities_of(model)
+    able = [one for one in model.qualities if set(asked) <= set(qualities[one].takes)]
+    name = name or (able or model.qualities)[-1]
     if name not in qualities:
         raise TexnetsError(
             f"This model has no {name} quality. Use quality {model.qualities[0]}, "

@@ -44,9 +44,7 @@ class SampleJob:
         sample_options: SampleOptions,
         choices: FileChoices | None = None,
     ) -> None:
-        if quality is None and "mix" in sample_options.asked:
-            quality = model.qualities[0]  # the generator, even if a map is stored beside it
-        self._model, self._tile, self._quality = model, tile, quality_named(model, quality)
+        self._model, self._quality = model, quality_named(model, quality, sample_options.asked)
         self._options, self._merged = sample_options, None
         for option in sample_options.asked:
             self._require(option, model)
