@@ -49,12 +49,16 @@ def render(
 ) -> np.ndarray:
     """A window of any size, made by all cores in blocks of `side` pixels."""
     pixels = np.empty((window.height, window.width, channels), np.float32)
+    if in_place:  # it has no margins and takes a millisecond, so threads are few and start once
+        own, *rest = window.split(window.width, -(-window.height // thread_count()))
+        with ThreadPoolExecutor(thread_count()) as pool:
+            done = pool.map(in_place, rest, [pixels[band.within(window)] for band in rest])
+            in_place(own, pixels[own.within(window)])
+            list(done)
+        return pixels
 
     def fill(block: Window) -> None:
-        if in_place:
-            in_place(block, pixels[block.within(window)])
-        else:
-            pixels[block.within(window)] = read(block)
+        pixels[block.within(window)] = read(block)
 
     # Neighbours share work and would wait for each other, so the threads work far apart.
     blocks, pool = _blocks(window, side), ThreadPoolExecutor(thread_count())
