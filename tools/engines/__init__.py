@@ -27,6 +27,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from PIL import Image
 
+from tools.engines.compressed import write_blocks
+
 if TYPE_CHECKING:
     from playwright.sync_api import Browser
 
@@ -83,6 +85,10 @@ class Shot:
     """The object's matrix. The mesh is changed so that it stays where it is."""
     frames: int = 0
     """three.js and Cycles draw it this many more times, and time them."""
+    hex: bool = False
+    """three.js hex-tiles `maps`, whose occlusion must hold the roughness in its green."""
+    compressed: bool = False
+    """three.js loads the export's textures as BC7 and BC1 blocks."""
     gltf: str = ""
     """Blender exports the scene to this file too."""
 
@@ -110,7 +116,8 @@ def render(engine: str, shots: Sequence[Shot], browser: Browser | None = None) -
             files = {p.relative_to(stage).as_posix(): p for p in stage.rglob("*") if p.is_file()}
             (stage / "scene.pck").write_bytes(_pack(files))
         else:
-            copy(_HERE / "three.mjs", stage)
+            for file in _HERE.glob("*.mjs"):
+                copy(file, stage)
         copy(_HERE / f"{engine}.html", stage / "index.html")
         (stage / "engine").symlink_to(HOMES[engine].resolve())
         return _in_browser(browser, stage)
@@ -136,6 +143,8 @@ def _gather(shots: Sequence[Shot], stage: Path) -> None:
         mesh["places"] = (mesh["places"] - matrix[:3, 3]) @ np.linalg.inv(matrix[:3, :3]).T
         mesh["normals"] = mesh["normals"] @ matrix[:3, :3]
         mesh["normals"] /= np.linalg.norm(mesh["normals"], axis=-1, keepdims=True)
+        if shot.compressed:
+            write_blocks(stage / staged(shot.folder))
         maps = {role: staged(file) for role, file in shot.maps.items()}
         own = {"folder": staged(shot.folder), "maps": maps, "knobs": knobs, "mask": mask}
         return vars(shot) | own | {"mesh": mesh}

@@ -1,5 +1,6 @@
 // Renders each of shots.json, and leaves the pictures in window.pictures.
 import * as THREE from "three";
+import { hexTiled } from "./hex.mjs";
 
 const SLOTS = {
   colour: "map",
@@ -10,10 +11,22 @@ const SLOTS = {
   emission: "emissiveMap",
 };
 
-async function exported({ folder, knobs, mask }) {
+/** The blocks that compressed.py wrote beside a PNG file. */
+async function loadBlocks(address) {
+  const { bc7, levels } = await (await fetch(`${address}.json`)).json();
+  const mipmaps = levels.map(([width, height, text]) => {
+    return { width, height, data: Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)) };
+  });
+  const format = bc7 ? THREE.RGBA_BPTC_Format : THREE.RGB_S3TC_DXT1_Format;
+  const texture = new THREE.CompressedTexture(mipmaps, ...levels[0].slice(0, 2), format);
+  return Object.assign(texture, { needsUpdate: true });
+}
+
+async function exported({ folder, knobs, mask, compressed }) {
   const { loadMaterial } = await import(`./${folder}/material.js`);
   const texture = mask ? await new THREE.TextureLoader().loadAsync(mask) : null;
-  return (await loadMaterial({ ...knobs, mask: texture })).clone();
+  const loader = compressed ? { compressed: loadBlocks } : {};
+  return (await loadMaterial({ ...knobs, ...loader, mask: texture })).clone();
 }
 
 /** The file's own scene, which must be a square of `scale` metres. */
@@ -37,7 +50,7 @@ function ground({ mesh, placement }, material) {
   return object;
 }
 
-async function standard({ maps, scale }) {
+async function standard({ maps, scale, hex }) {
   const material = new THREE.MeshStandardMaterial({
     roughness: maps.roughness ? 1 : 0.8,
     metalness: maps.metalness ? 1 : 0,
@@ -51,7 +64,7 @@ async function standard({ maps, scale }) {
     texture.anisotropy = 8;
     material[SLOTS[role]] = texture;
   }
-  return material;
+  return hex ? hexTiled(material) : material;
 }
 
 function cameraFor({ eye, pitch, size }) {

@@ -124,10 +124,9 @@ def _outer_group(material: Material, function: Function) -> list[Json]:
         node = tree.add("ShaderNodeGroup", 0, passed, node_tree=function.name).node
         found = {key: Socket(_SIZES[kind], node, key) for key, kind in function.outputs.items()}
         if not prefix:
-            outputs["is seam"], outputs["is steep"] = (
-                tree.call("greater_than", [found[key], tree.number(0.0)])
-                for key in ("seamed", "steepness")
-            )
+            either = tree.call("add", [found["seamed"], found["steepness"]])
+            for name, amount in (("is costly", either), ("is steep", found["steepness"])):
+                outputs[name] = tree.call("greater_than", [amount, tree.number(0.0)])
         own = {key: found[key] for key in found if key in shown or key.startswith("channel")}
         if "tilted" in shown:
             stored = tree.scaled(found["normal"], 0.5, 0.5, 3)

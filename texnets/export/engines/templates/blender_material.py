@@ -133,8 +133,9 @@ def make_material(folder: Path) -> bpy.types.Material:
     inside = add_shader(tree, maps, "", "Inside a piece")
     seam = add_shader(tree, maps, "seam ", "At a seam")
     steep = add_shader(tree, maps, "steep ", "Slopes, if triplanar; and all of EEVEE")
-    level = add(tree, "ShaderNodeMixShader", {0: maps.outputs["is seam"], 1: inside, 2: seam})
-    choice = {0: maps.outputs["is steep"], 1: level.outputs[0], 2: steep}
+    # What both sides of a mix need is always computed, so the two costly shaders share one side.
+    costly = add(tree, "ShaderNodeMixShader", {0: maps.outputs["is steep"], 1: seam, 2: steep})
+    choice = {0: maps.outputs["is costly"], 1: inside, 2: costly.outputs[0]}
     results = {"Surface": add(tree, "ShaderNodeMixShader", choice).outputs[0]}
     if "lift" in maps.outputs:
         lift = {"Height": maps.outputs["lift"], "Midlevel": 0.0, "Scale": 1.0}
