@@ -26,7 +26,9 @@ def write_blocks(folder: Path) -> None:
         levels = []
         for level in range(max(pixels.shape).bit_length() if entry["mipmaps"] else 1):
             size = [max(side >> level, 1) for side in pixels.shape[1::-1]]
-            small = np.dstack([Image.fromarray(p).resize(size, Image.Resampling.BOX) for p in planes])
+            small = np.dstack(
+                [Image.fromarray(p).resize(size, Image.Resampling.BOX) for p in planes]
+            )
             codes = np.rint(255 * recode(small, "linear", encoding)).astype(np.uint8)
             codes = np.pad(codes, [(0, -size[1] % 4), (0, -size[0] % 4), (0, 0)], "edge")
             compress = etcpak.compress_bc7 if bc7 else etcpak.compress_bc1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 
 import numpy as np
@@ -34,19 +34,17 @@ class Drawer:
         )
         self._corners = baked.table("tiles")[..., 1] // tileset.colours % tileset.colours
         self._tile = cache(partial(_decoded, baked))
-        bounds = np.array(tileset.layout.bounds())
-        plain = not tileset.derived and (bounds.T == (0, 1)).all()
-        self._channels = None if plain else list(program.channels(tileset))
+        self._finish = _finish(tileset, self._stored)
 
-    def reader(self, tileset: Tileset, period: Period = None) -> Reader:
-        """`tileset` is the baked one, with any seed and variation. A period is in whole tiles.
+    def reader(self, tileset: Tileset, period: Period = None) -> Callable[..., np.ndarray]:
+        """Reads a window, into an array if it is given one.
 
-        The pixels are left for `Layout.clip` to clip.
+        `tileset` is the baked one, with any seed and variation. A period is in whole tiles.
         """
         laps = [side // tileset.tile_side for side in period or (tileset.period,) * 2]
         layers = [] if period else _tone_layers(tileset, self._stored)
 
-        def read(window: Window) -> np.ndarray:
+        def read(window: Window, out: np.ndarray | None = None) -> np.ndarray:
             held = self._atlas.nodes_for(window)
             held = held._replace(x=held.x + tileset.start[0], y=held.y + tileset.start[1])
             nodes = np.empty((held.height, held.width, 3), np.int32)
@@ -59,18 +57,18 @@ class Drawer:
                         whole[to_rows, to_columns] = part[rows, columns]
             if layers:
                 shifts += self._tone(layers, held)
-            pixels = drawing.draw(self._atlas, nodes, None if tileset.hard else shifts, window)
-            return self._completed(pixels) if self._channels else pixels
+            used = None if tileset.hard else shifts
+            return drawing.draw(self._atlas, nodes, used, window, out, self._finish)
 
         return read
 
     def tile(self, row: int, column: int) -> np.ndarray:
-        """One tile's pixels, with no tone, and unclipped. Its top corners' colours make its row."""
+        """One tile's pixels, with no tone. Its top corners' colours make its row."""
         (nodes, shifts), atlas = self._tile(row, column), self._atlas
         window = Window(atlas.inset, atlas.inset, *[self.baked.tileset.tile_side] * 2)
         count = atlas.nodes_for(window).width
-        pixels = drawing.draw(atlas, nodes[:count, :count], None if atlas.hard else shifts, window)
-        return self._completed(pixels) if self._channels else pixels
+        used = None if atlas.hard else shifts
+        return drawing.draw(atlas, nodes[:count, :count], used, window, finish=self._finish)
 
     def _tone(self, layers: list[tuple[int, np.ndarray]], nodes: Window) -> np.ndarray:
         """The wide field's grid is part of the other's, so they are added there."""
@@ -87,22 +85,30 @@ class Drawer:
             total += _enlarged(np.asarray(values), scale, texels)
         return _enlarged(total, tone.SPACING, nodes)
 
-    def _completed(self, stored: np.ndarray) -> np.ndarray:
-        inputs = {
-            f"stored_{k}": tuple(stored[..., self._stored.index(at)] for at in bundle)
-            for k, bundle in enumerate(self.baked.tileset.bundles)
-        }
-        values = Evaluation(self._channels or (), ArrayMachine(NumPy(), self.baked), inputs)
-        count = self.baked.tileset.layout.channels
-        planes = np.empty((count, *stored.shape[:2]), np.float32)
-        for at, plane in enumerate(planes):
-            plane[:] = values[f"channel_{at}"][0]
-        return np.moveaxis(planes, 0, -1)
-
 
 def reader(baked: Baked) -> Reader:
-    read = Drawer(baked).reader(baked.tileset)
-    return lambda window: baked.tileset.layout.clip(read(window))
+    return Drawer(baked).reader(baked.tileset)
+
+
+def _finish(tileset: Tileset, stored: list[int]) -> drawing.Finish:
+    """`program.channels`, as a table."""
+    low, high = tileset.layout.bounds()
+    rows: list[tuple[float, ...]] = [(0, 0, 0)] * len(low)  # source, scale and offset
+    for k, at in enumerate(stored):
+        rows[at] = k, high[at] - low[at], low[at]
+    for at, original, value in tileset.repeats:
+        constant = 0, 0, low[at] + value * (high[at] - low[at])
+        rows[at] = constant if original is None else rows[original]
+    starts = tileset.layout.normal_starts
+    first, normals = next((at for at in starts if at in stored), 0), []
+    for at in starts:
+        if at not in stored:  # the first one's normals, with green the other way
+            rows[at : at + 3] = rows[first : first + 3]
+            rows[at + 1] = rows[first + 1][0], -1, 1
+        normals.append((at, (at if at in stored else first) + 2 not in stored))
+    sources, scales, offsets = zip(*rows, strict=True)
+    arrays = (sources, "i4"), (scales, "f4"), (offsets, "f4"), (np.reshape(normals, (-1, 2)), "i4")
+    return drawing.Finish(*(np.array(values, kind) for values, kind in arrays))
 
 
 def _decoded(baked: Baked, row: int, column: int) -> tuple[np.ndarray, np.ndarray]:

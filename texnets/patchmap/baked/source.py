@@ -10,7 +10,7 @@ from texnets.core.quality import Quality, Readers, TileGrid
 from texnets.core.request import Request
 from texnets.core.sample_options import SampleOptions
 from texnets.core.window import Window
-from texnets.errors import TexnetsError
+from texnets.errors import TexnetsError, notice
 
 if TYPE_CHECKING:
     from texnets.core.model import Model
@@ -52,7 +52,8 @@ class BakedQuality(Quality):
                 "A tile of quality baked has no slow variation. Leave out --variation, or use "
                 "quality photo."
             )
+        if request.period == (self._drawer.baked.tileset.tile_side,) * 2:
+            notice("Quality baked has only three tiles of this size. Quality photo has any number.")
         tileset = seeded(self._drawer.baked.tileset, request.seed, options.variation)
         read = self._drawer.reader(tileset, request.period)
-        # A tile may be resampled next, and the exported forms do that to finished pixels.
-        return Readers((lambda block: tileset.layout.clip(read(block))) if request.period else read)
+        return Readers(read, fill=read)

@@ -308,10 +308,6 @@ class Baked(NamedTuple):
             baked.table(name)[:] = tables[name]
         return baked
 
-    @property
-    def recipe(self) -> Tileset:
-        return self.tileset
-
     def table(self, name: str) -> np.ndarray:
         texture, window = self.tileset.regions[name]
         return self.images[texture][window.y : window.bottom, window.x : window.right]

@@ -10,10 +10,10 @@ import numpy as np
 from texnets.core.window import Window
 from texnets.kernels.library import Kernel
 from texnets.patchmap.runtime import drawing_plain
-from texnets.patchmap.runtime.drawing_plain import Drawable, Normals
+from texnets.patchmap.runtime.drawing_plain import Drawable, Finish, Normals
 from texnets.patchmap.runtime.turns import MATRICES, turned
 
-__all__ = ["Drawable", "Normals", "draw", "heaviest_sources", "seam_shifts"]
+__all__ = ["Drawable", "Finish", "Normals", "draw", "heaviest_sources", "seam_shifts"]
 
 _TYPES = np.uint8, np.uint16, np.float32
 _KERNEL = Kernel(Path(__file__).parent / "c/drawing.c")
@@ -25,13 +25,15 @@ def draw(
     shifts: np.ndarray | None,
     window: Window,
     out: np.ndarray | None = None,
+    finish: Finish | None = None,
 ) -> np.ndarray:
     """A window, as HxWxC float32, in `out` if that is given: its rows may lie apart.
 
     `nodes` is [h, w, 3] and `shifts` [h, w, C], both for `atlas.nodes_for(window)`.
     """
     held, (height, width, channels) = atlas.nodes_for(window), atlas.pixels.shape
-    size, shape = (held.height, held.width), (window.height, window.width, channels)
+    size = held.height, held.width
+    shape = window.height, window.width, len(finish.sources) if finish else channels
     out = np.empty(shape, np.float32) if out is None else out
     if (
         nodes.shape != (*size, 3)
@@ -41,7 +43,8 @@ def draw(
     ):
         raise ValueError("the nodes, shifts or normals do not fit the window or the atlas")
     if (compiled := _KERNEL.load()) is None:
-        out[:] = drawing_plain.draw(atlas, nodes, shifts, window)
+        drawn = drawing_plain.draw(atlas, nodes, shifts, window)
+        out[:] = finish(drawn) if finish else drawn
         return out
     pixels, nodes = np.ascontiguousarray(atlas.pixels), np.ascontiguousarray(nodes, np.int32)
     shifts = None if shifts is None else np.ascontiguousarray(shifts, np.float32)
@@ -61,10 +64,18 @@ def draw(
         wraps=atlas.wraps,
         normal_count=len(normals),
     )
+    last = finish and _KERNEL.struct("Finish")(
+        **finish._asdict(),
+        channels=len(finish.sources),
+        normal_count=len(finish.normals),
+        is_clip_alone=finish.sources.tolist() == list(range(channels))
+        and bool((finish.scales == 1).all() and not finish.offsets.any()),
+    )
     x, y = ((start - atlas.inset) % atlas.cell for start in window[:2])
+    structs = ctypes.addressof(job), None if last is None else ctypes.addressof(last)
     tables = nodes.ctypes.data, None if shifts is None else shifts.ctypes.data, held.width
     if not compiled.texnets_draw(
-        ctypes.addressof(job), *tables, x, y, *window[2:], out.ctypes.data, out.strides[0] // 4
+        *structs, *tables, x, y, *window[2:], out.ctypes.data, out.strides[0] // 4
     ):
         raise MemoryError("no memory to draw")
     return out

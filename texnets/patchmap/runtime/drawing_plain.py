@@ -55,6 +55,28 @@ class Drawable(NamedTuple):
         return first._replace(width=first.width + more, height=first.height + more)
 
 
+class Finish(NamedTuple):
+    """Makes each of a picture's channels from a drawn one: clipped to 0..1, scaled and offset."""
+
+    sources: np.ndarray
+    """int32, and the next two float32, with a value for each channel of the picture."""
+    scales: np.ndarray
+    offsets: np.ndarray
+    normals: np.ndarray
+    """int32 [n, 2]: a normal's first channel, and whether its z is to be worked out. Each is then
+    given unit length."""
+
+    def __call__(self, drawn: np.ndarray) -> np.ndarray:
+        pixels = drawn.clip(0, 1)[..., self.sources] * self.scales + self.offsets
+        for at, lacks_z in self.normals:
+            vectors = 2 * pixels[..., at : at + 3] - 1
+            if lacks_z:
+                vectors[..., 2] = np.sqrt((1 - np.square(vectors[..., :2]).sum(-1)).clip(0))
+            lengths = np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-6)
+            pixels[..., at : at + 3] = vectors / (2 * lengths) + 0.5
+        return pixels
+
+
 class Tap(NamedTuple):
     """What one of its nodes says of each pixel of a window."""
 
