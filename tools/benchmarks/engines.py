@@ -1,7 +1,12 @@
-"""The engine exports: their size, their fetches, and their time in Chromium's software renderer."""
+"""A 1K scan of five maps as an engine's material, against its plain maps and against hex tiling.
+
+three.js runs on SwiftShader, Chromium's software renderer, and Cycles on one thread.
+"""
 
 from __future__ import annotations
 
+import json
+import subprocess
 import tempfile
 import time
 from dataclasses import replace
@@ -11,58 +16,95 @@ import numpy as np
 from playwright.sync_api import Browser
 
 import texnets
-from texnets.export.engines.folder import load_export
 from texnets.export.viewer import write_html
-from texnets.patchmap.baked import program
-from tools.benchmarks.released import RELEASE, released_python
+from tools.benchmarks.released import RELEASE, python_in, released_python
 from tools.benchmarks.rows import Row, run_process, textures_folder
 from tools.engines import Shot, render, terrain
 from tools.screenshot import headless_chromium, wait_until_drawn
 
-_FRAME = Shot(scale=16384, size=(640, 360), sun=True, eye=0.08, frames=5)
+_SCAN, _BEFORE = "rocky_trail_02", "30d9d15"
+_FILES = {"colour": "diff", "normal": "nor_gl", "roughness": "rough", "occlusion": "arm"}
+_FRAME = Shot(scale=16384, size=(480, 270), sun=True, eye=0.08, frames=5)
+_CLOSE = Shot(scale=128, size=(256, 256), sun=True)
+_CPU_TIMER = """
+import itertools, sys, timeit, texnets
+model, seeds = texnets.load(sys.argv[1]), itertools.count()
+draw = lambda: model.sample(1024, 1024, seed=next(seeds), origin=(201, 333), quality="baked")
+print(min(timeit.repeat(draw, number=1, repeat=60)))
+"""
 
 
 def run() -> list[Row]:
-    rock = textures_folder().parent / "materials/rock020"
-    colour = {"colour": textures_folder() / "pebbles.png"}
-    names = {"colour": "Color", "normal": "Normal", "roughness": "Roughness"}
-    maps = {role: rock / f"Rock020_{name}.png" for role, name in names.items()}
-    maps["occlusion"] = rock / "Rock020_AmbientOcclusion.png"
-    rows = []
+    scan = textures_folder().parent / "scans" / _SCAN
     with tempfile.TemporaryDirectory() as name, headless_chromium() as browser:
-        for label, exemplar, files in (
-            ("one map", colour["colour"], colour),
-            ("five maps", rock, maps),
-        ):
-            model = texnets.train(exemplar, method="ot-map", seed=0, progress=False)
-            folder = Path(name) / label
-            started = time.perf_counter()
-            texnets.export_model(model, folder, "three", seed=0)
-            seconds = time.perf_counter() - started
-            tileset = load_export(folder).tileset
-            sizes = [
-                t.width * t.height * (4 / 3 if t.mipmaps else 1)
-                for t in tileset.textures().values()
-            ]
-            fetches = program.fetches(tileset)
-            plain = replace(_FRAME, maps={role: str(file) for role, file in files.items()})
-            ours = replace(_FRAME, folder=str(folder))
-            projected = replace(ours, scale=ours.scale / 2, knobs={"triplanar": True})
-            # Only its normals lean, so that the same pixels read all three projections.
-            steep = replace(projected, mesh=terrain(np.zeros((2, 2)), np.ones((2, 2, 3))))
-            shots = [plain, ours, projected, steep]
-            tiled, by_uv, level, leaning = (p.seconds for p in render("three", shots, browser))
-            frame = f"{1000 * by_uv:.0f} ms, {by_uv / tiled:.1f} times a plain tile's"
-            triplanar = f"{level / by_uv:.2f} times when level, {leaning / by_uv:.2f} at worst"
-            rows += [
-                Row(f"Export, {label}", f"{seconds:.1f} s"),
-                Row(f"Texels, {label}", f"{sum(sizes) / 1e6:.2f} million"),
-                Row(f"Fetches a pixel, {label}", str(fetches)),
-                Row(f"Lit 640x360 ground in three.js on SwiftShader, {label}", frame),
-                Row(f"The same, triplanar, {label}", triplanar),
-            ]
+        folder = Path(name)
+        export(texnets.train(scan, method="ot-map", seed=0, progress=False), folder)
+        rows = sizes(folder) + frames("three", folder, browser) + frames("blender", folder)
+        return rows + compression(folder, browser) + on_the_cpu(folder) + _viewer(folder, browser)
 
-        return rows + _viewer(Path(name), browser)
+
+def export(model: texnets.Model, folder: Path) -> None:
+    for engine in ("three", "blender"):
+        texnets.export_model(model, folder / engine, engine, seed=0)
+    texnets.export_model(model, folder / "small", "three", seed=0, budget="small")
+
+
+def sizes(folder: Path) -> list[Row]:
+    rows = []
+    for name, label in (("three", "The export"), ("small", "With --budget small")):
+        facts = json.loads((folder / name / "texnets.json").read_text())
+        memory = f"{facts['video_bytes'] / 2**20:.1f} MiB"
+        rows.append(Row(label, f"{memory} compressed; {facts['fetches']} fetches on the mean"))
+    groups = json.loads((folder / "blender/nodes.json").read_text())["groups"]
+    return [*rows, Row("Nodes in Blender", str(sum(len(group["nodes"]) - 1 for group in groups)))]
+
+
+def frames(engine: str, folder: Path, browser: Browser | None = None) -> list[Row]:
+    scan = textures_folder().parent / "scans" / _SCAN
+    maps = {role: str(scan / f"{_SCAN}_{word}_1k.jpg") for role, word in _FILES.items()}
+    plain, ours = replace(_FRAME, maps=maps), replace(_FRAME, folder=str(folder / engine))
+    level = replace(ours, scale=ours.scale / 2, knobs={"triplanar": True})
+    # Only its normals lean, so that the same pixels read all three projections.
+    steep = replace(level, mesh=terrain(np.zeros((2, 2)), np.ones((2, 2, 3))))
+    shots = {"by UVs": ours, "triplanar and level": level, "triplanar at worst": steep}
+    shots |= {"hex tiling": replace(plain, hex=True)} if engine == "three" else {}
+    first, *rest = (
+        picture.seconds for picture in render(engine, [plain, *shots.values()], browser)
+    )
+    return [
+        Row(f"A lit ground in {engine}, {label}", f"{seconds / first:.1f} times the plain maps'")
+        for label, seconds in zip(shots, rest, strict=True)
+    ]
+
+
+def compression(folder: Path, browser: Browser) -> list[Row]:
+    """What real BC7 and BC1 blocks change in a lit picture."""
+    views = {"magnified twice": _CLOSE, "to the horizon": replace(_FRAME, frames=0, pitch=18)}
+    cases = [(name, view) for name in ("three", "small") for view in views]
+    shots = [replace(views[view], folder=str(folder / name)) for name, view in cases]
+    pictures = render("three", [*shots, *(replace(s, compressed=True) for s in shots)], browser)
+    return [
+        Row(
+            f"Compressed, {name}, {view}", f"{np.abs(a.pixels - b.pixels).mean():.1f} levels of 255"
+        )
+        for (name, view), a, b in zip(cases, pictures, pictures[len(cases) :], strict=False)
+    ]
+
+
+def on_the_cpu(folder: Path) -> list[Row]:
+    """Both versions draw the earlier one's ready models."""
+    rows = []
+    with released_python(_BEFORE) as released:
+        for name in ("demo", "rock"):
+            file = folder / f"{name}.texnet"
+            run_process([*released, "-c", f"import texnets; texnets.load('{name}').save('{file}')"])
+            old, new = (
+                float(subprocess.check_output([*python, "-c", _CPU_TIMER, file]))
+                for python in (released, python_in())
+            )
+            speed = f"{1000 * new:.1f} ms, {old / new:.1f} times the speed of {_BEFORE}"
+            rows.append(Row(f"Warm `baked` on the CPU, 1024x1024, {name}", speed))
+    return rows
 
 
 def _viewer(folder: Path, browser: Browser) -> list[Row]:

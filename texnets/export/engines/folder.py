@@ -13,7 +13,7 @@ import numpy as np
 
 from texnets import images
 from texnets.core import blocks
-from texnets.core.sample_job import checked_window
+from texnets.core.framing import checked_window
 from texnets.errors import TexnetsError, notice
 from texnets.images.codecs.decode import decode
 from texnets.legacy.engine_folder import upgraded

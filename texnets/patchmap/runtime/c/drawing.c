@@ -46,7 +46,8 @@ typedef struct {
 
 static Turn turn_of(const Atlas *a, int turn) {
     int32_t x = turn & 1 ? -1 : 1, y = turn & 2 ? -1 : 1, swaps = turn >> 2, last = a->cell - 1;
-    Turn t = {x * !swaps, y * swaps, x * swaps, y * !swaps, x < 0 ? last : 0, y < 0 ? last : 0, 0, 0};
+    Turn t = {x * !swaps,       y * swaps,        x * swaps, y * !swaps,
+              x < 0 ? last : 0, y < 0 ? last : 0, 0,         0};
     t.across = (t.across_y * a->width + t.across_x) * a->channels;
     t.down = (t.down_y * a->width + t.down_x) * a->channels;
     return t;
@@ -109,7 +110,8 @@ INLINE Four read_tap(const Atlas *a, int type, Tap t, int inside, int i, int j, 
     int64_t at = index_of(a, t, inside, i, j) + channel;
     if (inside) return four_at(a->pixels, type, at);
     Four values = {0};
-    for (int k = 0; k < LANES && channel + k < a->channels; k++) values[k] = one_at(a, type, at + k);
+    for (int k = 0; k < LANES && channel + k < a->channels; k++)
+        values[k] = one_at(a, type, at + k);
     return values;
 }
 
@@ -127,9 +129,9 @@ INLINE float weight_of(const Band *b, int count, int k, int i, int j) {
 
 /* `count` taps, which are 1 or 4, plus the shifts at the square's four corners. Where `count` and
  * `inside` are constants, the compiler makes a tight loop of this. */
-INLINE void draw_square(const Atlas *a, int type, int channels, int cell, const Tap *taps, int count,
-                        int inside, const float *above, const float *below, const Band *b,
-                        float *restrict out) {
+INLINE void draw_square(const Atlas *a, int type, int channels, int cell, const Tap *taps,
+                        int count, int inside, const float *above, const float *below,
+                        const Band *b, float *restrict out) {
     /* The last four go first, since they spill into the next pixel's first channels. */
     for (int c = (channels - 1) / LANES * LANES; c >= 0; c -= LANES) {
         const Four gains = *(const Four *)(a->gains + c);
@@ -140,9 +142,11 @@ INLINE void draw_square(const Atlas *a, int type, int channels, int cell, const 
             const Four start = left + left_fall * b->fractions[j];
             const Four rise = right + right_fall * b->fractions[j] - start;
             for (int i = 0; i < cell; i++) {
-                Four value = weight_of(b, count, 0, i, j) * read_tap(a, type, taps[0], inside, i, j, c);
+                Four value =
+                    weight_of(b, count, 0, i, j) * read_tap(a, type, taps[0], inside, i, j, c);
                 for (int k = 1; k < count; k++)
-                    value += weight_of(b, count, k, i, j) * read_tap(a, type, taps[k], inside, i, j, c);
+                    value +=
+                        weight_of(b, count, k, i, j) * read_tap(a, type, taps[k], inside, i, j, c);
                 value /= full_scale(type);
                 Four shift = (start + rise * b->fractions[i]) * (value * gains + (1 - gains));
                 *(Four *)(out + j * b->pitch + i * channels + c) = value + shift;
@@ -164,8 +168,10 @@ INLINE void turn_normals(const Atlas *a, int type, const Tap *taps, int count, i
                 int64_t at = index_of(a, taps[k], inside, i, j);
                 float x = one_at(a, type, at + first) * (1 / full_scale(type)) - n[3];
                 float y = one_at(a, type, at + second) * (1 / full_scale(type)) - n[4];
-                float weight = weight_of(b, count, k, i, j), *pixel = out + j * b->pitch + i * a->channels;
-                pixel[first] += weight * (xx * x + xy * y), pixel[second] += weight * (yx * x + yy * y);
+                float weight = weight_of(b, count, k, i, j),
+                      *pixel = out + j * b->pitch + i * a->channels;
+                pixel[first] += weight * (xx * x + xy * y),
+                    pixel[second] += weight * (yx * x + yy * y);
             }
     }
 }
@@ -174,7 +180,8 @@ INLINE void turn_normals(const Atlas *a, int type, const Tap *taps, int count, i
 INLINE int continues(const int32_t *node, int64_t columns, const Turn *t, int cell) {
     int32_t differs = 0;
     for (int k = 1; k < 4; k++) {
-        const int32_t *other = node + 3 * (k % 2 + k / 2 * columns), i = k % 2 * cell, j = k / 2 * cell;
+        const int32_t *other = node + 3 * (k % 2 + k / 2 * columns), i = k % 2 * cell,
+                      j = k / 2 * cell;
         differs |= other[0] - node[0] - i * t->across_x - j * t->down_x;
         differs |= other[1] - node[1] - i * t->across_y - j * t->down_y;
         differs |= other[2] - node[2];
@@ -230,16 +237,19 @@ INLINE float root(float value) {
 /* From a row with `channels` to a pixel, to the finished one. */
 static void finish_row(const Finish *f, float *restrict row, int64_t channels, int64_t width,
                        float *restrict out) {
-    for (float *at = row; at < row + width * channels; at += LANES) *(Four *)at = clipped(*(Four *)at);
+    for (float *at = row; at < row + width * channels; at += LANES)
+        *(Four *)at = clipped(*(Four *)at);
     if (f->is_clip_alone) memcpy(out, row, width * channels * sizeof *out);
     for (int64_t c = 0; c < f->channels && !f->is_clip_alone; c++) {
         const float *source = row + f->sources[c], scale = f->scales[c], offset = f->offsets[c];
-        for (int64_t i = 0; i < width; i++) out[i * f->channels + c] = source[i * channels] * scale + offset;
+        for (int64_t i = 0; i < width; i++)
+            out[i * f->channels + c] = source[i * channels] * scale + offset;
     }
     for (const int32_t *n = f->normals; n < f->normals + 2 * f->normal_count; n += 2)
         for (float *v = out + n[0]; v < out + width * f->channels; v += f->channels) {
             float x = 2 * v[0] - 1, y = 2 * v[1] - 1, flat = x * x + y * y;
-            float z = n[1] ? root(flat < 1 ? 1 - flat : 0) : 2 * v[2] - 1, length = root(flat + z * z);
+            float z = n[1] ? root(flat < 1 ? 1 - flat : 0) : 2 * v[2] - 1,
+                  length = root(flat + z * z);
             float half = 0.5f / (length > 1e-6f ? length : 1e-6f);
             v[0] = x * half + 0.5f, v[1] = y * half + 0.5f, v[2] = z * half + 0.5f;
         }
@@ -267,7 +277,8 @@ int texnets_draw(const Atlas *a, const Finish *finish, const int32_t *nodes, con
             memcpy(corners + k * values, shifts + (row + k * !a->hard) * columns * channels,
                    (count + !a->hard) * channels * sizeof *corners);
 #define BAND(type, channels, cell) \
-    draw_band(a, type, channels, cell, turns, nodes + 3 * row * columns, columns, corners, count, &b)
+    draw_band(a, type, channels, cell, turns, nodes + 3 * row * columns, columns, corners, count, \
+              &b)
         if (a->type == BYTES && channels == 3 && cell == 4) BAND(BYTES, 3, 4);
         else if (a->type == BYTES) BAND(BYTES, channels, cell);
         else if (a->type == WORDS) BAND(WORDS, channels, cell);
