@@ -109,6 +109,7 @@ def test_from_a_dropped_photo_to_godot_by_pointing(page, start, surface):
     assert client.state["metres"] == pytest.approx(1.05, abs=0.1)
 
     page.get_by_role("button", name="Take away").click()
+    page.get_by_label("For phones and the web").check()
     page.get_by_role("button", name="Make the files").click()
     commands = page.locator("#taken pre").text_content().splitlines()
     assert [line.split()[1] for line in commands[1:]] == ["prepare", "train", "export"]
@@ -116,6 +117,7 @@ def test_from_a_dropped_photo_to_godot_by_pointing(page, start, surface):
     folder = Path(state["folder"]) / state["taken"][0]["folder"]
     assert list(folder.glob("*.tres")) and texnets.load_export(folder).seed == edits["seed"]
 
+    page.goto("about:blank")
     page.goto(start().address)
     page.get_by_role("button", name="Measure").click()
     assert page.input_value("#length") == "50"

@@ -64,7 +64,7 @@ class Project:
     def of_upload(cls, parent: Path, body: IO[bytes]) -> Project:
         """`body` is a line of JSON, with each file's path and size, and then the files."""
         body.seek(0)
-        content = hashlib.file_digest(body, "sha256").hexdigest()  # type: ignore[arg-type]
+        content = hashlib.file_digest(body, "sha256").hexdigest()  # type: ignore[call-overload]
         body.seek(0)
         files = [(_parts(name), int(size)) for name, size in json.loads(body.readline())]
         top, *others = {parts[0] for parts, _ in files}
