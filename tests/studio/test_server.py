@@ -46,7 +46,7 @@ def test_only_its_own_page_is_answered(start):
         assert status(address, path) == 403
     assert status(address, own.path, Host=f"localhost.example:{own.port}") == 403
     for origin in ("http://example.test", "null", "http://127.0.0.1:1"):
-        assert status(address, f"{own.path}example", "POST", Origin=origin) == 403
+        assert status(address, f"{own.path}open", "POST", Origin=origin) == 403
     # No body follows, so an answer shows that none was waited for.
     assert status(address, f"{own.path}upload", "POST", Content_Length=MOST_UPLOAD + 1) == 413
     assert Client(SimpleNamespace(address=address)).state is None
@@ -69,10 +69,12 @@ def test_mistakes_at_the_start_are_named(start, tmp_path, cli):
     assert not (tmp_path / "other").exists()
 
 
-def test_what_is_no_picture_says_why(start):
-    client = start()
+def test_what_is_no_picture_says_why_and_the_earlier_work_is_there(start, surface):
+    client = start(surface)
+    earlier = client.edit(seed=7)["id"]
     client.upload({"notes.jpg": b"no picture"})
     assert "notes.jpg" in client.rest(may_fail=True)["jobs"]["preview"]["error"]
+    assert client.ask("open", f'"{earlier}"'.encode())["edits"]["seed"] == 7
 
 
 def test_only_later_steps_run_again_and_nothing_is_lost(start, surface, monkeypatch):

@@ -24,7 +24,7 @@ from texnets.prepare.rectify import PHONE_LENS, recorded_lens
 from texnets.studio.edits import Edits
 from texnets.studio.jobs import Job, Lane
 from texnets.studio.preview import Framed, Preview, usable_of
-from texnets.studio.project import Project
+from texnets.studio.project import Project, recent
 from texnets.studio.take import Take, arguments, as_typed
 from texnets.training.progress import Step
 
@@ -62,6 +62,7 @@ class Bench:
         return {
             "jobs": {name: asdict(lane.job) for name, lane in self.lanes.items()},
             "id": project.folder.name,
+            "recent": recent(project.folder.parent),
             "name": project.path.name,
             "folder": str(project.folder),
             "enter": f"cd {shell_word(str(project.folder))}",

@@ -20,10 +20,13 @@ class Studio:
     def __init__(self, folder: Path, source: str | os.PathLike[str] | None, port: int) -> None:
         import uvicorn
 
-        from texnets.studio.project import Project
+        from texnets.studio.project import Project, recent
         from texnets.studio.server import Site
 
-        project = Project.last(folder) if source is None else Project.of_path(folder, source)
+        if source is not None:
+            project: Project | None = Project.of_path(folder, source)
+        else:
+            project = next((Project.at(folder / name) for name in recent(folder)), None)
         check_writable(folder / "studio")
         try:
             listener = socket.create_server(("127.0.0.1", port))

@@ -66,7 +66,7 @@ class Framed(NamedTuple):
 
     def metres(self, edits: Edits) -> float | None:
         """The material's true width."""
-        if not (edits.line and edits.metres):
+        if not (edits.line and edits.metres) or edits.line[0] == edits.line[1]:
             return None
         ends, width = np.multiply(edits.line, self.size), self.size[0]
         if self.rectangle:

@@ -26,6 +26,12 @@ def digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:8]
 
 
+def recent(parent: Path) -> list[str]:
+    """The folders of the projects, the last one worked on first."""
+    records = sorted(parent.glob(f"*/{_RECORD}"), key=os.path.getmtime, reverse=True)
+    return [record.parent.name for record in records]
+
+
 @dataclass
 class Project:
     folder: Path
@@ -47,11 +53,6 @@ class Project:
             return cls(folder, **record | {"edits": Edits(**record["edits"])})
         except (ValueError, TypeError, KeyError) as error:
             raise TexnetsError(f"{folder / _RECORD} is damaged. Move it away.") from error
-
-    @classmethod
-    def last(cls, parent: Path) -> Project | None:
-        records = sorted(parent.glob(f"*/{_RECORD}"), key=os.path.getmtime)
-        return cls.at(records[-1].parent) if records else None
 
     @classmethod
     def of_path(cls, parent: Path, name: str | os.PathLike[str]) -> Project:

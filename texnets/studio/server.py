@@ -25,7 +25,7 @@ from texnets.patchmap.config import MapConfig
 from texnets.prepare.options import USUAL_ALBEDO, USUAL_ROUGHNESS, Options
 from texnets.resources import DEMO_EXEMPLAR
 from texnets.studio.bench import Bench
-from texnets.studio.project import MOST_UPLOAD, Project
+from texnets.studio.project import MOST_UPLOAD, Project, recent
 
 # Each comes after those that it imports.
 _MODULES = ("work", "geometry", "photo", "tools", "ground", "result", "controls", "files", "main")
@@ -49,7 +49,7 @@ class Site:
             Route("/shown/{name}", self._shown),
             Route("/download/{number:int}", self._download),
             Route("/upload", self._upload, methods=["POST"]),
-            Route("/example", self._example, methods=["POST"]),
+            Route("/open", self._reopen, methods=["POST"]),
             Route("/do/{action}", self._act, methods=["POST"]),
         ]
         handlers = dict.fromkeys(_MISTAKES, _explain)
@@ -85,7 +85,10 @@ class Site:
         content = self._bench(request).zipped(request.path_params["number"])
         return Response(content, 200, _HEADERS, "application/zip")
 
-    def _example(self, _: Request) -> Response:
+    async def _reopen(self, request: Request) -> Response:
+        """An earlier project, or else the built-in exemplar."""
+        if (name := await request.json()) in recent(self.folder):
+            return self._open(Project.at(self.folder / name))
         return self._open(Project.of_path(self.folder, DEMO_EXEMPLAR))
 
     async def _upload(self, request: Request) -> Response:

@@ -85,10 +85,12 @@ class Take:
         folder = project.unused(f"{project.name}-{what}")
         output = f"{folder}/{project.name}{suffix}" if suffix else folder
         if what in FORMATS:
-            self._run(arguments("export", model, output, format=what, **options))
+            said = self._run(arguments("export", model, output, format=what, **options))
         else:
-            self._run(arguments("sample", model, output, tile=what == "tile" or None, **options))
-        project.taken.append({"folder": folder, "commands": self.commands})
+            said = self._run(
+                arguments("sample", model, output, tile=what == "tile" or None, **options)
+            )
+        project.taken.append({"folder": folder, "commands": self.commands, "said": said})
         project.save()
 
     def _mask(self, kind: str, mask: np.ndarray) -> str:
@@ -107,7 +109,7 @@ class Take:
         self.project.finished.append(output)
         self.project.save()
 
-    def _run(self, words: list[str]) -> None:
+    def _run(self, words: list[str]) -> list[str]:
         """In a process of its own, which can be ended at any moment, and gives its memory back."""
         self.job.reach(_WORDS.get(words[0], "Writing the files"))
         paths = [
@@ -133,5 +135,5 @@ class Take:
         if process.returncode:
             why = said.rpartition("Error: ")[2].strip()
             raise TexnetsError(why or f"texnets {words[0]} was ended. It may have lacked memory.")
-        self.job.notices = [(line, False) for line in said.splitlines()]
         self.commands.append(as_typed(words))
+        return said.splitlines()

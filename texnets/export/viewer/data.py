@@ -7,8 +7,8 @@ from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
+from texnets.core.framing import MAX_ORIGIN
 from texnets.core.model import Model
-from texnets.core.sample_job import MAX_ORIGIN
 from texnets.export.engines import dialects
 from texnets.export.engines.folder import png
 from texnets.export.glsl import plan
@@ -74,8 +74,8 @@ def _photo(baked: Baked, outputs: list[Json]) -> Json:
         for name, texture in tileset.textures().items()
     }
     plane = {"seed": tileset.seed, "period": tileset.period, "seedSteps": tileset.seed_steps}
-    program = _program(tileset, outputs)
-    return plane | {"variation": tileset.variation, "textures": textures, "program": program}
+    tone = {"variation": tileset.variation, "varies": tileset.varies}
+    return plane | tone | {"textures": textures, "program": _program(tileset, outputs)}
 
 
 def _program(tileset: Tileset, outputs: list[Json]) -> str:

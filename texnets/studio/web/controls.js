@@ -33,6 +33,10 @@ function inStudioWords(text, name) {
   return [opening, ...rest.filter((part) => !part.includes("--"))].join(" ");
 }
 
+function note(textContent, warns) {
+  return Object.assign(document.createElement("li"), { textContent, className: warns ? "warning" : "" });
+}
+
 /** Fills a list only when its items have changed, which keeps the user's focus and selection. */
 function fill(list, items, make) {
   const key = JSON.stringify(items);
@@ -123,11 +127,12 @@ export class Controls {
     show(element("seed"), edits.seed);
     for (const list of all("[data-steps]")) {
       const notices = list.dataset.steps.split(" ").flatMap((step) => state.notices[step] ?? []);
-      fill(list, notices.sort((a, b) => b[1] - a[1]), ([text, warns]) => {
-        const textContent = inStudioWords(text, state.photo.name);
-        return Object.assign(document.createElement("li"), { textContent, className: warns ? "warning" : "" });
-      });
+      notices.sort((a, b) => b[1] - a[1]); // warnings first
+      fill(list, notices, ([text, warns]) => note(inStudioWords(text, state.photo.name), warns));
     }
+    fill(element("recent"), ["", ...state.recent.filter((id) => id !== state.id)], (id) =>
+      new Option(id.replace(/-\w+$/, "") || "Earlier", id));
+    element("recent").hidden = state.recent.length < 2;
     for (const box of all("[data-lane]")) this.showJob(box, box.dataset.lane);
     this.showLearning();
     this.showTaken();
@@ -150,7 +155,8 @@ export class Controls {
   }
 
   showLearning() {
-    const { running, losses, cancelled } = this.work.state.jobs.generator;
+    const { running, losses, cancelled, notices } = this.work.state.jobs.generator;
+    fill(element("learning-notes"), notices.slice(-3), ([text, warns]) => note(text, warns));
     const picture = this.work.shown("learning");
     element("train").disabled = running || !library.canTrain;
     setText("train", cancelled && losses.length ? "Go on training" : "Train the generator");
@@ -175,7 +181,8 @@ export class Controls {
     setText("true-size", isModel ? "" : size);
     fill(element("taken"), taken.toReversed(), (entry, at) => {
       const item = element("delivery").content.firstElementChild.cloneNode(true);
-      const [heading, link, commands, copy] = item.children;
+      const [heading, link, notes, commands, copy] = item.children;
+      notes.append(...entry.said.map((line) => note(line)));
       Object.assign(heading, { textContent: entry.folder, title: `In ${folder}` });
       Object.assign(link, { href: work.address(`download/${taken.length - 1 - at}`), download: `${entry.folder}.zip` });
       commands.textContent = [enter, ...entry.commands].join("\n");

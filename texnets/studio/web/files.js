@@ -24,7 +24,11 @@ function upload(work, files) {
 
 export function watchFiles(work) {
   element("limit").textContent = library.mostUpload / 2 ** 20;
-  element("example").onclick = () => work.ask("example", "{}");
+  element("example").onclick = () => work.ask("open", "null");
+  element("recent").onchange = ({ target }) => {
+    work.ask("open", JSON.stringify(target.value));
+    target.selectedIndex = 0;
+  };
   for (const button of document.querySelectorAll("[data-pick]")) {
     const input = element(button.dataset.pick);
     button.onclick = () => input.click();

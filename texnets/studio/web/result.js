@@ -43,6 +43,7 @@ export class Result {
     if (this.view) this.view.adopt(model, cacheCapacity(model));
     else this.watch(new View(model, cacheCapacity(model)));
     showMix(element("mix"), model, this.view, () => this.changed());
+    document.querySelector("[data-setting=variation] input").disabled = !model.photo?.varies;
     const names = model.outputs.map((_, at) => new Option(mapLabel(model.outputs, at) || "Colour", at));
     element("map").replaceChildren(...(model.material ? [new Option("Lit", "lit")] : []), ...names);
 

@@ -60,7 +60,8 @@ export class Tools {
   }
 
   get corners() {
-    return this.edits.corners ?? this.work.state.rectangle ?? FIRST_CORNERS;
+    const found = this.work.state.rectangle?.map((corner) => corner.map((at) => clamp(at, 0, 1)));
+    return this.edits.corners ?? found ?? FIRST_CORNERS;
   }
 
   get line() {
