@@ -20,9 +20,9 @@ import texnets
 RUNS = {
     "default": "",
     "no-transport": "layout.layers=[] loss.ot=0 loss.feature_ot=0",
-    "no-layout": "layout.layers=[]",
+    "no-sketcher": "layout.layers=[]",
     "no-potentials": "layout.balance=false",
-    "no-plan": "loss.layout=0",
+    "no-collage": "loss.layout=0",
     "no-whitening": "optimizer.whiten=false optimizer.muon_rate=0.02 optimizer.learning_rate=0.001",
     "no-patch-transport": "loss.ot=0",
     "no-feature-transport": "loss.feature_ot=0",

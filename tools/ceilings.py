@@ -1,4 +1,4 @@
-"""What limits the generator: its losses, its capacity, or finding a layout.
+"""What limits the generator: its losses, its capacity, or finding where objects lie.
 
     python -m tools.ceilings OUT EXEMPLAR...
 
@@ -88,7 +88,7 @@ def regression(with_sketch: bool, exemplar: Path) -> Tensor:
         target.random,
         points=not with_sketch,
         lean=True,
-        layout=Graph((Noise((), 3, size),)) if with_sketch else None,
+        sketcher=Graph((Noise((), 3, size),)) if with_sketch else None,
     )
     (places,) = codebooks.sketches(codebooks.regions_of(pictures, target, 1 << 30), size)
     sketch, around = F.pad(places[:, 1::2, 1::2], (8,) * 4, "replicate"), Window(-8, -8, 0, 0)

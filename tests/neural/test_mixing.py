@@ -2,6 +2,7 @@
 
 import os
 import signal
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from torch import nn
 import texnets
 from tests.neural.test_layout import discs
 from tests.neural.test_own_parts import Net
-from tests.support import blobs, bricks, save_picture, small_map, train_tiny
+from tests.support import blobs, bricks, save_picture, train_tiny
 from tests.training.test_resume import at_step
 from texnets.core.request import Request
 from texnets.core.window import Window
@@ -39,7 +40,7 @@ def across_over_along(pixels):
 
 @pytest.fixture(scope="module")
 def model():
-    return train_tiny([streaks(0), streaks(1)], *MIXABLE, steps=200)
+    return train_tiny([streaks(0), streaks(1)], *MIXABLE, steps=120)
 
 
 def test_a_pure_mix_is_its_exemplar_and_a_half_is_no_cross_fade(model):
@@ -47,6 +48,7 @@ def test_a_pure_mix_is_its_exemplar_and_a_half_is_no_cross_fade(model):
     assert across_over_along(first) > 3 and across_over_along(second) < 1 / 3
     for sample, colour in ((first, COLOURS[0]), (second, COLOURS[1]), (half, COLOURS.mean(0))):
         np.testing.assert_allclose(sample.mean((0, 1)), colour, atol=0.035)
+    assert half[..., 1].std() > 1.3 * ((first + second) / 2)[..., 1].std()
     np.testing.assert_array_equal(half, model.sample(256, 256, seed=1))
     assert model.qualities == ("fast",) and not model.info()["contains_exemplar_sketch"]
 
@@ -123,7 +125,8 @@ def test_another_format_takes_a_fixed_mix(model, tmp_path, monkeypatch):
     with pytest.raises(TexnetsError, match="with --mix"):
         texnets.export_model(model, tmp_path / "godot", "godot")
     monkeypatch.setattr("texnets.export.fixed_mix._SAMPLE_SIDE", 64)
-    monkeypatch.setattr("texnets.api.train.train", lambda exemplars, **_: small_map(exemplars))
+    quickly = partial(texnets.train, overrides=["features=edges", "steps=1"], progress=False)
+    monkeypatch.setattr("texnets.api.train.train", quickly)
     mapped = with_fixed_mix(model, [0, 1], needs_map=True).sample(32, 32, seed=0, quality="photo")
     np.testing.assert_allclose(mapped.mean((0, 1)), COLOURS[1], atol=0.05)
 
@@ -132,12 +135,12 @@ def test_a_sketcher_and_two_lattices_mix_at_any_size_and_resume(tmp_path):
     exemplars = [discs(160), bricks(), bricks().swapaxes(0, 1)]
     settings = [*MIXABLE[:2], "layout.layers=[1]", "layout.entries=32", "layout.size=8"]
     settings += ["network.working_size=80", "network.calibrate=false"]
-    whole, output = train_tiny(exemplars, *settings, steps=29), tmp_path / "m.texnet"
+    whole, output = train_tiny(exemplars, *settings, steps=4), tmp_path / "m.texnet"
     assert whole.source.holds_sketch and len(whole.source.graph.basis) > 2
     with pytest.MonkeyPatch.context() as patch, pytest.raises(Interrupted):
-        at_step(patch, 25, lambda _: os.kill(os.getpid(), signal.SIGINT))
-        train_tiny(exemplars, *settings, steps=29, output=output)
-    train_tiny(exemplars, *settings, steps=29, output=output, resume=True)
+        at_step(patch, 2, lambda _: os.kill(os.getpid(), signal.SIGINT))
+        train_tiny(exemplars, *settings, steps=4, output=output)
+    train_tiny(exemplars, *settings, steps=4, output=output, resume=True)
     samples = (one.sample(40, 40, seed=0, mix=[1, 2, 3]) for one in (whole, texnets.load(output)))
     np.testing.assert_array_equal(*samples)
 

@@ -12,11 +12,9 @@ from tests.support import TINY, blobs, bricks, random_model, train_tiny
 from texnets.features.resnet import ResNet18
 from texnets.features.weights import WeightsUnavailable
 from texnets.neural.architectures import pyramid_generator
-from texnets.neural.assemble import fold_colours
 from texnets.neural.calibrate import calibrated
 from texnets.neural.learners import Learner
 from texnets.neural.optimizer import MuonAdam, inverse_roots
-from texnets.neural.runtime.graph import Conv, Graph
 from texnets.neural.runtime.source import Network
 
 pytestmark = pytest.mark.filterwarnings("ignore:::lightning")
@@ -221,12 +219,7 @@ def test_calibration_gives_the_exemplars_colour_statistics():
     mixing = np.array([[0.9, 0.08, 0], [0.08, 1.1, 0], [0, 0, 1]], np.float32)
     model = random_model()
     exemplar = (model.sample(256, 256, seed=1) - 0.5) @ mixing + np.float32([0.4, 0.5, 0.6])
-    graph = model.source.graph
-    unchanged = Conv(
-        (len(graph.nodes) - 1,), np.eye(3, dtype="f4")[..., None, None], np.zeros(3, "f4")
-    )
-    graph = Graph((*graph.nodes, unchanged))
-    graph = fold_colours(graph, calibrated(graph, target_of(exemplar), 0))
+    graph = calibrated(model.source.graph, target_of(exemplar), 0)
     made = texnets.Model(Network(graph), model.layout).sample(256, 256, seed=1)
     assert len(graph.nodes) == len(model.source.graph.nodes)
     # A symmetric, positive mixing is its own optimal map, so the picture itself comes back.

@@ -19,8 +19,6 @@ COARSEST_NOISE = 16
 """The coarsest level has nothing but noise to draw on, so it gets more."""
 POINT_LEVELS = (2, 3, 4)
 """Where points join: about 12, 24 and 48 pixels apart."""
-TRUNK_LEVEL = 2
-"""Down to here, each exemplar of a mixable generator has weights of its own."""
 _POINT_GAIN = 6.0
 _POINT_SHARPNESS = 30.0
 
@@ -125,7 +123,6 @@ def pyramid_generator(
     points: bool = False,
     lean: bool = False,
     sketcher: Graph | None = None,
-    pure: np.ndarray | None = None,
 ) -> Generator:
     """Wide where the grid is coarse, and nothing but a pixel shuffle at full resolution.
 
@@ -139,8 +136,6 @@ def pyramid_generator(
     ends no wider than leaves room in it for the noise.
 
     A `sketcher` comes first among the nodes, is never trained, and joins at the coarsest level.
-
-    For one exemplar of a mixable generator, `pure` is the mix that has only that one.
     """
     draft = Draft(random)
     value, sketch, top = None, {}, len(widths)
@@ -152,31 +147,17 @@ def pyramid_generator(
         sources.append(draft.noise(level, noise_channels if sources else COARSEST_NOISE))
         if points and level in POINT_LEVELS:
             sources.insert(-1, draft.points(sources[-1]))
-        is_shared = pure is not None and level < TRUNK_LEVEL
-        if lattice and not is_shared and (harmonics := lattice.seen_at(level)):
+        if lattice and (harmonics := lattice.seen_at(level)):
             sources.append(draft.add(ops.Waves((), level, harmonics), 2 * len(harmonics)))
         value = draft.hidden(draft.join(sources), width, 3)
         if lean and level == 2:
             width = max(widths[-1] - noise_channels, widths[-1] // 2, 1)
         if not lean or level > 1:
             value = draft.hidden(value, width, 3 if level > 1 else 1)
-        if pure is not None and level == TRUNK_LEVEL:
-            value = _morphed(draft, value, pure)
     assert value is not None
     draft.affine(draft.pixels(value, len(colours.mean), gain=0.6), *colours)
     graph = Graph(tuple(draft.nodes), lattice.basis if lattice else ())
     return Generator(graph, frozen=draft.frozen)
-
-
-def _morphed(draft: Draft, value: int, pure: np.ndarray) -> int:
-    """`value`, plus a convolution of it that counts by the share of the other exemplars.
-
-    So that convolution can learn what lies between, and never touch the `pure` mix.
-    """
-    mix = draft.add(ops.Mix((), TRUNK_LEVEL, len(pure)), len(pure))
-    others = draft.affine(mix, 1 - pure[None], np.zeros(1))
-    change = draft.conv(draft.join([value, mix]), draft.widths[value], 3, 1.0, gain=0)
-    return draft.sum([value, draft.add(ops.Gate((change, others), 0), draft.widths[value])])
 
 
 def detail_generator(

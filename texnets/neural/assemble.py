@@ -6,26 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from texnets.losses.colours import ColourTransform
 from texnets.neural.runtime import operations as ops
 from texnets.neural.runtime.graph import Graph
 
 
-def palette_of(graph: Graph) -> ColourTransform:
-    """The last node of a generator in training."""
-    colours = graph.nodes[-1]
-    assert isinstance(colours, ops.Conv)
-    return ColourTransform(colours.weight[:, :, 0, 0], colours.bias)
-
-
-def fold_colours(graph: Graph, palette: ColourTransform | None = None) -> Graph:
-    """Merges the last node, or `palette` in its place, into the last convolution before it."""
-    nodes, palette = list(graph.nodes[:-1]), palette or palette_of(graph)
+def fold_colours(graph: Graph) -> Graph:
+    """Merges the last node, a colour transform, into the last convolution before it."""
+    *nodes, colours = graph.nodes
     copies, place = (4, -2) if isinstance(nodes[-1], ops.Shuffle) else (1, -1)
     last = nodes[place]
-    assert isinstance(last, ops.Conv) and last.slope == 1
-    matrix = np.kron(palette.matrix, np.eye(copies)).astype(np.float32)
-    bias = matrix @ last.bias + palette.mean.repeat(copies).astype(np.float32)
+    assert isinstance(colours, ops.Conv) and isinstance(last, ops.Conv) and last.slope == 1
+    matrix = np.kron(colours.weight[:, :, 0, 0], np.eye(copies, dtype=np.float32))
+    bias = matrix @ last.bias + colours.bias.repeat(copies)
     nodes[place] = replace(last, weight=np.tensordot(matrix, last.weight, 1), bias=bias)
     return Graph(tuple(nodes), graph.basis)
 

@@ -44,13 +44,8 @@ def stride(config: NetConfig) -> int:
     return 32 if config.network.architecture == "ulyanov" else 1 << len(config.network.widths)
 
 
-def learner(
-    config: NetConfig, target: Target, terms: Sequence[TextureLoss], pure: np.ndarray | None = None
-) -> Learner:
-    """The generator, with the losses that have been prepared for it.
-
-    If `target` is one exemplar of a mixable generator, `pure` is its mix.
-    """
+def learner(config: NetConfig, target: Target, terms: Sequence[TextureLoss]) -> Learner:
+    """The generator, with the losses that have been prepared for it."""
     network, colours = config.network, target.colours.transform
     if not config.loss.normalise:
         colours = ColourTransform(np.eye(len(colours.mean)), np.zeros(len(colours.mean)))
@@ -69,7 +64,6 @@ def learner(
         points=network.points and not sketcher,
         lean=network.lean,
         sketcher=sketcher.graph if sketcher else None,
-        pure=pure,
     )
     if sketcher is None:
         return Learner(generator, terms, target)

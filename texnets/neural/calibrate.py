@@ -10,9 +10,10 @@ from texnets.core import blocks
 from texnets.core.request import Request
 from texnets.core.window import Window
 from texnets.losses.base import Target
-from texnets.losses.colours import Colours, ColourTransform
-from texnets.neural.assemble import fold_colours, palette_of
+from texnets.losses.colours import Colours
+from texnets.neural.assemble import fold_colours
 from texnets.neural.runtime.graph import Graph
+from texnets.neural.runtime.operations import Conv
 from texnets.neural.runtime.source import Network
 from texnets.transport.gaussian import gaussian_map
 
@@ -22,22 +23,19 @@ _GAINS = (0.8, 1.25)
 """A network that is further off than this would only have its faults magnified."""
 
 
-def calibrated(
-    graph: Graph, target: Target, seed: int, mix: tuple[float, ...] | None = None
-) -> ColourTransform:
-    """The graph's last node, a colour transform, followed by the Gaussian transport map from the
-    colours that it makes to the exemplar's."""
-    own = palette_of(graph)
+def calibrated(graph: Graph, target: Target, seed: int) -> Graph:
+    """Folds the Gaussian transport map from its colours to the exemplar's into the last layer."""
     pixels = target.pyramids.patches(1, 1 << 17, torch.Generator().manual_seed(seed))
     spread, real = Colours(pixels, target.layout).spread.numpy(), pixels.double().numpy()
-    read = Network(fold_colours(graph, own)).reader(Request(seed, mix=mix))
-    made = blocks.render(read, _SAMPLE, graph.channels, _BLOCK)
+    made = blocks.render(Network(graph).reader(Request(seed)), _SAMPLE, graph.channels, _BLOCK)
     made = made[::3, ::3].reshape(-1, graph.channels).astype(np.float64)
     if not np.isfinite(made).all():
-        return own
+        return graph
     ridge = 1e-4 * np.eye(graph.channels)
     axes = principal_axes(
         gaussian_map(covariance(made / spread) + ridge, covariance(real / spread) + ridge)
     )
     matrix = spread[:, None] * axes.stretch(axes.variances.clip(*_GAINS)) / spread
-    return ColourTransform(matrix @ own.matrix, real.mean(0) + matrix @ (own.mean - made.mean(0)))
+    weight, bias = matrix[:, :, None, None], real.mean(0) - matrix @ made.mean(0)
+    transform = Conv((len(graph.nodes) - 1,), weight.astype(np.float32), bias.astype(np.float32))
+    return fold_colours(Graph((*graph.nodes, transform), graph.basis))

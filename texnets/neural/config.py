@@ -111,10 +111,8 @@ class NetConfig(MethodConfig):
         loss = self.loss
         if not 1 <= len(self.network.widths) <= 8:
             raise TexnetsError(f"network.widths is {self.network.widths}; give 1 to 8 widths.")
-        if self.mixable and (
-            len(self.network.widths) < 2 or self.network.architecture != "pyramid"
-        ):
-            raise TexnetsError("mixable needs the pyramid, with at least two network.widths.")
+        if self.mixable and len(self.network.widths) < 2:
+            raise TexnetsError("A mixable generator needs at least two network.widths.")
         if len(self.layout.layers) > 4:
             raise TexnetsError(f"layout.layers is {self.layout.layers}; give at most 4 levels.")
         if not (loss.ot or loss.moments or loss.colour or loss.sliced or loss.uses_features):

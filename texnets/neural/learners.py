@@ -53,9 +53,9 @@ class Learner(nn.Module):
                 state.update(loss.state_dict(prefix=f"{prefix}{name}."))
         super()._load_from_state_dict(state, prefix, *rest)
 
-    def taught(self, number: int) -> set[nn.Parameter]:
-        """The parameters that may move at this step."""
-        return set(self.parameters())
+    def in_turn(self, number: int) -> Learner:
+        """The learner that takes this step."""
+        return self
 
     def generate(self, seed: int, window: Window, **inputs: Any) -> Tensor:
         """CxHxW float32."""
@@ -166,7 +166,7 @@ class SketchLearner(Learner):
             window = Window(x, y, self.side, self.side)
             cells = self.generator.graph.windows(window, first=self.last)[self.last]
             given = {self.last: sketch[:, *cells.within(self._sketched)]}
-            return self.generate(seed, window, given=given, mix=step.mix), window
+            return self.generate(seed, window, given=given), window
 
         image, window = anywhere()
         collage: Collage | None = None

@@ -1,9 +1,10 @@
 """Joins the generators of several exemplars into one graph that takes their mix.
 
-Each exemplar has a trunk of its own, which places its objects, and all share the fine levels, which
-draw them. Trunks are never averaged, since two sets of outlines would show through each other.
-Instead one wins each cell: the one whose height there, plus the logarithm of its share, is
-greatest. The winner is told the mix, and so draws its objects part of the way to the others'.
+Each exemplar has a branch of its own. Branches are never averaged, since two sets of outlines would
+show through each other. One wins each pixel: the one whose height there, plus the logarithm of its
+share, is greatest. So the tops of objects come first, and the gaps between them last.
+
+Branches share no weights, and learn no mixes. docs/appendix/generator.md has what either cost.
 """
 
 from __future__ import annotations
@@ -14,133 +15,104 @@ from dataclasses import replace
 import numpy as np
 import torch
 from scipy import ndimage
-from torch import nn
 
 from texnets.core.request import Request
 from texnets.core.window import Window
-from texnets.losses.colours import ColourTransform
-from texnets.neural.architectures import TRUNK_LEVEL, Draft
-from texnets.neural.generator import Generator
+from texnets.images import Layout
+from texnets.neural.architectures import Draft
 from texnets.neural.runtime import operations as ops
 from texnets.neural.runtime.graph import Graph
 from texnets.neural.runtime.source import Network
 
-MORPH = 0.7
-"""How far an exemplar's objects turn towards the mix, from 0 (they only lie among the others)."""
-_TINT = 0.4
-_SHARPNESS = 3.5
-_HEIGHT_GAIN, _HEIGHT_BLUR = 1.0, 4.0
+_LEVEL = 2
+"""Of the mix and the heights."""
+_TRIAL = Window(0, 0, 128, 128)
+"""The cells on which a branch's height and mean colour are fitted."""
+_TINT = 0.35
+"""How far objects take on the mean colour of the mix, so that they turn before they give way."""
+_SHARPNESS = 9.0
+"""Less fades the borders between exemplars, and more makes them jagged."""
+_HEIGHT_BLUR = 3.0
+"""In pixels. It separates objects from the grain on them."""
 _CLUMP_LEVEL, _CLUMP_GAIN = 4, 2.0
-_LOG_GAIN = 1.0
+"""Noise that joins the heights, so that low objects have their chance too."""
 _KNOTS = 2.0 ** -np.arange(6)
+"""The logarithm is a line through these shares."""
 _LOG_OF_NOTHING = -24.0
-"""Stands for log 0. No height makes up for it."""
+"""No height makes up for it, so a share of 0 never shows."""
 
 
-def _trunk_end(graph: Graph) -> int:
-    """The place of the last node that is one exemplar's own, but for its colours."""
-    return max(at for at, level in enumerate(graph.levels) if level == TRUNK_LEVEL)
-
-
-def morph_weights(generator: Generator) -> list[nn.Parameter]:
-    """Those of the trunk's last convolution, which has no part in a pure mix."""
-    graph = generator.graph
-    place = str(max(at for at, _ in graph.convolutions if at < _trunk_end(graph)))
-    return [generator.weights[place], generator.biases[place]]
-
-
-def share_finest_level(generators: Sequence[Generator]) -> None:
-    def shared(generator: Generator) -> list[str]:
-        end = _trunk_end(generator.graph)
-        return [str(index) for index, _ in generator.graph.convolutions[:-1] if index > end]
-
-    first = generators[0]
-    for generator in generators[1:]:
-        for own, common in zip(shared(generator), shared(first), strict=True):
-            generator.weights[own] = first.weights[common]
-            generator.biases[own] = first.biases[common]
-
-
-def mixed_graph(
-    graphs: Sequence[Graph], palettes: Sequence[ColourTransform], height_channel: int | None
-) -> Graph:
-    """`graphs` each end in a colour transform, whose place `palettes` take."""
+def mixed_graph(graphs: Sequence[Graph], layout: Layout) -> Graph:
     draft, count = Draft(torch.Generator()), len(graphs)
-    mix = draft.add(ops.Mix((), TRUNK_LEVEL, count), count)
+    mix = draft.add(ops.Mix((), _LEVEL, count), count)
     basis = tuple(wave for graph in graphs for wave in graph.basis)
-    trunks, heights, first_wave, eye = [], [], 0, np.eye(count)
-    for pure, graph in zip(eye, graphs, strict=True):
-        told = draft.affine(mix, MORPH * eye, (1 - MORPH) * pure)
-        places = {at: told for at, node in enumerate(graph.nodes) if isinstance(node, ops.Mix)}
-        waves = first_wave, len(basis) - first_wave - len(graph.basis)
-        trunks.append(_copy(draft, graph, range(_trunk_end(graph) + 1), places, waves))
-        unmorphed = graph.nodes[_trunk_end(graph)].inputs[0]
-        height = _height(graph, unmorphed, tuple(pure), height_channel)
-        heights.append(draft.affine(places[unmorphed], *height))
+    pictures, heights, means, first_wave = [], [], [], 0
+    for graph in graphs:
+        start = len(draft.nodes)
+        pictures.append(_copied(draft, graph, first_wave, len(basis)))
         first_wave += len(graph.basis)
-    chosen = _choice(draft, mix, heights)
+        coarse = max(at for at, level in enumerate(graph.levels) if level == _LEVEL)
+        values = Network(graph.up_to(coarse)).reader(Request(0))(_TRIAL)
+        trial = np.nan_to_num(Network(graph).reader(Request(0))(_TRIAL.finer(1 << _LEVEL)))
+        heights.append(draft.affine(start + coarse, *_height_map(values, trial, layout)))
+        means.append(trial.mean((0, 1), dtype=np.float64))
 
-    graph, end = graphs[0], _trunk_end(graphs[0])
-    fine = range(end + 1, len(graph.nodes) - 2)  # up to the pixel shuffle
-    cells = _copy(draft, graph, fine, {end: _weighted(draft, trunks, chosen)}, (0, 0))
-    both = draft.join([chosen, mix])
-    shown = draft.affine(both, np.hstack([(1 - _TINT) * eye, _TINT * eye]), np.zeros(count))
-    coloured = [
-        draft.affine(cells, np.kron(matrix, np.eye(4)), mean.repeat(4)) for matrix, mean in palettes
-    ]
-    draft.add(ops.Shuffle((_weighted(draft, coloured, draft.upsample(shown, True)),)), 0)
+    scores = draft.upsample(_scores(draft, mix, heights), True)
+    chosen = draft.add(ops.Softmax((scores,)), count)
+    tints = _TINT * np.transpose(means)
+    tints[[part.stop - 1 for entry, part in layout.slices() if entry.alpha]] = 0
+    both = draft.join([draft.upsample(mix, True), chosen])
+    tint = draft.affine(both, np.hstack([tints, -tints]), np.zeros(len(tints)))
+    tint, weights = draft.upsample(tint, True), draft.upsample(chosen, True)
+    draft.sum([tint, *_gated(draft, pictures, weights)])
     return Graph(tuple(draft.nodes), basis)
 
 
-def _copy(
-    draft: Draft, graph: Graph, indices: range, places: dict[int, int], waves: tuple[int, int]
-) -> int:
-    """Adds the nodes that `places` lacks. `waves` counts the basis before and after the graph's."""
-    for index in (index for index in indices if index not in places):
-        node = graph.nodes[index]
-        node = replace(node, inputs=tuple(places[source] for source in node.inputs))
+def _copied(draft: Draft, graph: Graph, first_wave: int, waves: int) -> int:
+    """The graph's basis is that part of a longer one which starts at `first_wave`."""
+    start, padding = len(draft.nodes), (first_wave, waves - first_wave - len(graph.basis))
+    for node, width in zip(graph.nodes, graph.widths, strict=True):
         if isinstance(node, ops.Waves):
-            before, after = ((0,) * length for length in waves)
-            node = replace(node, harmonics=tuple(before + h + after for h in node.harmonics))
-        places[index] = draft.add(node, graph.widths[index])
-    return places[indices[-1]]
+            harmonics = tuple(tuple(np.pad(one, padding).tolist()) for one in node.harmonics)
+            node = replace(node, harmonics=harmonics)
+        draft.add(replace(node, inputs=tuple(start + source for source in node.inputs)), width)
+    return len(draft.nodes) - 1
 
 
-def _weighted(draft: Draft, values: Sequence[int], weights: int) -> int:
-    width = draft.widths[values[0]]
-    return draft.sum([draft.add(ops.Gate((v, weights), at), width) for at, v in enumerate(values)])
+def _gated(draft: Draft, values: Sequence[int], gains: int) -> list[int]:
+    return [draft.add(ops.Gate((v, gains), at), draft.widths[v]) for at, v in enumerate(values)]
 
 
-def _height(
-    graph: Graph, trunk: int, pure: tuple[float, ...], channel: int | None
+def _height_map(
+    values: np.ndarray, picture: np.ndarray, layout: Layout
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The affine map from a trunk's values to the height of its picture, with variance 1.
+    """The affine map from a branch's coarse values to its picture's height, with variance 1.
 
-    Without a height map, what is bright is high: the gaps between objects are mostly dark.
+    Where there is no true height, what is bright is high: the gaps between objects are mostly dark.
     """
-    request, cells, cell = Request(0, mix=pure), Window(0, 0, 128, 128), 1 << TRUNK_LEVEL
-    values = Network(graph.up_to(trunk)).reader(request)(cells)
-    picture = Network(graph).reader(request)(cells.finer(cell))
+    channel, cell = layout.channel_of("height"), 1 << _LEVEL
     height = picture[..., :3].mean(2) if channel is None else picture[..., channel]
     height = ndimage.gaussian_filter(height, _HEIGHT_BLUR)[cell // 2 :: cell, cell // 2 :: cell]
     rows = np.nan_to_num(values.reshape(height.size, -1)).astype(np.float64)
     centred = rows - rows.mean(0)
-    weights = np.linalg.lstsq(centred, np.nan_to_num(height).ravel(), rcond=1e-2)[0]
+    weights = np.linalg.lstsq(centred, height.ravel(), rcond=1e-2)[0]
     weights /= (centred @ weights).std() + 1e-6
     return weights[None], -(rows.mean(0) @ weights)[None]
 
 
-def _choice(draft: Draft, mix: int, heights: Sequence[int]) -> int:
-    """Each trunk's weight in each cell, nearly always 0 or 1."""
+def _scores(draft: Draft, mix: int, heights: Sequence[int]) -> int:
     count, eye = len(heights), np.eye(len(heights))
-    # The logarithm, as a line through `_KNOTS`: by how far a share falls short of each.
-    short = np.kron(eye, -np.ones((len(_KNOTS), 1)))[..., None, None]
-    shortfalls = draft.fixed(mix, short, np.tile(_KNOTS, count), 0.0)
+    below_knots = np.kron(eye, -np.ones((len(_KNOTS), 1)))[..., None, None]
+    shortfalls = draft.fixed(mix, below_knots, np.tile(_KNOTS, count), 0.0)
     slopes = np.diff([*np.log(_KNOTS), _LOG_OF_NOTHING]) / np.diff([*_KNOTS, 0])
-    logs = _LOG_GAIN * np.kron(eye, -np.diff(slopes, prepend=0))
+    logs = np.kron(eye, -np.diff(slopes, prepend=0))
+    # 0 for a share of 0, so that nothing needs its branch, which the kernel then skips.
+    present = draft.affine(
+        shortfalls, np.kron(eye, -np.eye(len(_KNOTS))[-1] / _KNOTS[-1]), np.ones(count)
+    )
+    heights = _gated(draft, heights, present)
     clumps = draft.noise(_CLUMP_LEVEL, count)
-    for _ in range(_CLUMP_LEVEL - TRUNK_LEVEL):
+    for _ in range(_CLUMP_LEVEL - _LEVEL):
         clumps = draft.upsample(clumps, True)
-    gains = _SHARPNESS * np.hstack([logs, _CLUMP_GAIN * eye, _HEIGHT_GAIN * eye])
-    scores = draft.affine(draft.join([shortfalls, clumps, *heights]), gains, np.zeros(count))
-    return draft.add(ops.Softmax((scores,)), count)
+    gains = _SHARPNESS * np.hstack([logs, _CLUMP_GAIN * eye, eye])
+    return draft.affine(draft.join([shortfalls, clumps, *heights]), gains, np.zeros(count))

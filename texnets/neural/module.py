@@ -20,9 +20,8 @@ from texnets.core.window import Window
 from texnets.errors import Diverged, TexnetsError, notice
 from texnets.features.weights import WeightsUnavailable
 from texnets.losses.base import PairLoss, Step, Target, TextureLoss, prepared
-from texnets.losses.colours import ColourTransform
-from texnets.neural import built_in, idle_settings, mixing, resolve
-from texnets.neural.assemble import fold_colours, palette_of, with_detail
+from texnets.neural import built_in, idle_settings, resolve
+from texnets.neural.assemble import fold_colours, with_detail
 from texnets.neural.calibrate import calibrated
 from texnets.neural.config import NetConfig
 from texnets.neural.contract import OwnGenerator, evaluating
@@ -30,8 +29,8 @@ from texnets.neural.generator import Generator
 from texnets.neural.learners import Learner, SketchLearner, take_weights
 from texnets.neural.lowering import stored_form
 from texnets.neural.mix_learner import MixLearner
+from texnets.neural.mixing import mixed_graph
 from texnets.neural.optimizer import MuonAdam
-from texnets.neural.runtime.graph import Graph
 from texnets.neural.runtime.mix import shares_of
 from texnets.neural.runtime.onnx_source import OnnxNetwork
 from texnets.neural.runtime.source import Network
@@ -130,7 +129,7 @@ class OTNet(ModelModule[NetConfig]):
         elif own is not None:
             raise TexnetsError("No loss uses the feature network. Set loss.features above 0.")
         self._extractor = [extractor]  # in a list, so that checkpoints leave its weights out
-        return resolve.with_implied(config, self.given, len(data.exemplars), extractor), preset
+        return resolve.with_implied(config, self.given, data.exemplars, extractor), preset
 
     def prepare(self, data: ExemplarDataModule) -> None:
         config, changed, earlier = self.config, self.changed_settings, self._learners
@@ -143,7 +142,7 @@ class OTNet(ModelModule[NetConfig]):
         if own is None and not self.has_own_loader:
             self.shrunk = built_in.octaves_to_shrink(config, data)
         self.crop_side = config.crop + (0 if extractor is None else _JITTER)
-        self._target = target = Target(
+        target = Target(
             data.pyramids(self.shrunk),
             data.layout,
             self.random(),
@@ -154,8 +153,11 @@ class OTNet(ModelModule[NetConfig]):
         )
         self.texture: Learner | MixLearner
         if config.mixable:
-            self.texture = self._mix_learner(target, own)
+            self._targets = [replace(target, pyramids=one) for one in target.pyramids.each()]
+            learners = [self._learner(t, copy.deepcopy(self._losses), own) for t in self._targets]
+            self.texture = MixLearner(learners, self._targets)
         else:
+            self._targets = [target]
             self.texture = self._learner(target, self._losses, own)
         self.detail = (
             built_in.detail_learner(config, target, data, self.shrunk) if self.shrunk else None
@@ -180,22 +182,13 @@ class OTNet(ModelModule[NetConfig]):
         target: Target,
         asked: Sequence[TextureLoss | None],
         own: Generator | OwnGenerator | None,
-        pure: np.ndarray | None = None,
     ) -> Learner:
         takes_waves = own is None and self.config.network.architecture == "pyramid"
         usual = partial(built_in.losses, self.config, takes_waves=takes_waves)
         losses = prepared([t for one in asked for t in (usual() if one is None else [one])], target)
         if own is None:
-            return built_in.learner(self.config, target, losses, pure)
+            return built_in.learner(self.config, target, losses)
         return Learner(own, losses, target)
-
-    def _mix_learner(self, whole: Target, own: Generator | OwnGenerator | None) -> MixLearner:
-        targets = [replace(whole, pyramids=one) for one in whole.pyramids.each()]
-        learners = [
-            self._learner(target, copy.deepcopy(self._losses), own, pure)
-            for target, pure in zip(targets, np.eye(len(targets)), strict=True)
-        ]
-        return MixLearner(learners, targets)
 
     @property
     def _learners(self) -> list[Learner]:
@@ -220,8 +213,7 @@ class OTNet(ModelModule[NetConfig]):
         if "optimizer" in self._parts:
             return self._parts["optimizer"]([p for p in self.parameters() if p.requires_grad])
         settings = self.config.optimizer
-        hidden = (kernel for one in self._learners for kernel in one.generator.hidden_weights())
-        kernels = list(dict.fromkeys(hidden))  # mixable generators share some
+        kernels = [kernel for one in self._learners for kernel in one.generator.hidden_weights()]
         return MuonAdam(
             self.parameters(),
             kernels if settings.name == "muon" else [],
@@ -250,18 +242,18 @@ class OTNet(ModelModule[NetConfig]):
             crops = self.data.batch(self.crop_side, self.random(number, 0, 0), self.shrunk)["crops"]
         reduce = self._mean_over_ranks if shared else None
         step = Step(self.step_random(), number, crops.to(self.device), reduce=reduce)
-        figures, taught = step.figures, self.texture.taught(number)
+        figures, busy = step.figures, [self.texture.in_turn(number)]
         total = figures["loss"] = self.texture(step)
         if self.detail and number % _DETAIL_INTERVAL == 0:
             figures["terms/detail"] = self.detail(Step(step.random, number // _DETAIL_INTERVAL))
-            total, taught = total + figures["terms/detail"], taught | self.detail.taught(number)
+            total, busy = total + figures["terms/detail"], [*busy, self.detail]
         if not total.requires_grad:
             raise TexnetsError(
                 "No loss depends on the generated picture, so nothing can be learnt."
             )
-        every = (one for learner in self._learners for one in learner.parameters())
-        idle = [one for one in every if one.requires_grad and one not in taught]
+        idle: set[nn.Parameter] = set()
         if shared:  # DDP waits for a gradient of every parameter
+            idle = _trained(self._learners) - _trained(busy)
             total = total + 0 * sum(parameter.sum() for parameter in idle)
         self.zero_grad()
         self.manual_backward(total)
@@ -310,7 +302,7 @@ class OTNet(ModelModule[NetConfig]):
     ) -> Tensor:
         """A differentiable window of the texture, 1xCxHxW, before calibration and clipping.
 
-        With the built-in generator, a `mix` shows only the objects of its greatest share.
+        With the built-in generator, a `mix` gives the branch that has the greatest share.
         """
         count, window = len(self.data.exemplars), Window(*origin, width, height)
         if mix is not None and not self.config.mixable:
@@ -332,24 +324,21 @@ class OTNet(ModelModule[NetConfig]):
         _, generator = self.data, self._learners[0].generator  # `data` refuses an unfitted module
         if isinstance(generator, OwnGenerator):
             return stored_form(generator)
-        if isinstance(texture := self.texture, MixLearner):
-            graphs = [one.to_graph() for one in texture.built_in]
-            pure = map(tuple, np.eye(len(graphs)))
-            palettes = list(map(self._palette, graphs, texture.targets, pure))
-            graph = mixing.mixed_graph(graphs, palettes, self.data.layout.channel_of("height"))
-        else:
-            graph = generator.to_graph()
-            graph = fold_colours(graph, self._palette(graph, self._target))
+        graphs = []
+        for learner, target in zip(self._learners, self._targets, strict=False):
+            graph = fold_colours(cast(Generator, learner.generator).to_graph())
+            graphs.append(
+                calibrated(graph, target, self.seed) if self.config.network.calibrate else graph
+            )
+        graph = mixed_graph(graphs, self.data.layout) if self.config.mixable else graphs[0]
         return Network(
             with_detail(graph, self.detail.generator.to_graph()) if self.detail else graph
         )
 
-    def _palette(
-        self, graph: Graph, target: Target, mix: tuple[float, ...] | None = None
-    ) -> ColourTransform:
-        calibrate = self.config.network.calibrate
-        return calibrated(graph, target, self.seed, mix) if calibrate else palette_of(graph)
-
     def to_model(self) -> Model:
         model = self._model_of(self._network())
         return replace(model, photo=self.photo.result()) if self.photo else model
+
+
+def _trained(learners: Iterable[Learner]) -> set[nn.Parameter]:
+    return {one for learner in learners for one in learner.parameters() if one.requires_grad}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,11 +14,9 @@ from texnets.config.loading import build_config, flattened, preset_folder, read_
 from texnets.errors import TexnetsError, notice
 from texnets.features.resnet import ResNet18
 from texnets.features.weights import WeightsUnavailable
+from texnets.images import Exemplar
 from texnets.neural.config import FeatureConfig, NetConfig
 from texnets.neural.runtime.operations import MAX_MIXED
-
-_STEPS_AN_EXEMPLAR = 0.9
-"""Of a mixable run, in default runs. A step that teaches a mix costs more than the others."""
 
 
 class Offline(NamedTuple):
@@ -60,18 +58,22 @@ def feature_network(
 
 
 def with_implied(
-    config: NetConfig, given: Collection[str], exemplars: int, extractor: nn.Module | None
+    config: NetConfig,
+    given: Collection[str],
+    exemplars: Sequence[Exemplar],
+    extractor: nn.Module | None,
 ) -> NetConfig:
     """The defaults that follow from the rest of the run."""
     implied: dict[str, Any] = {}
     if extractor is None or config.features.backbone != "resnet18":
         implied["photo.features"] = replace(config.photo, features="edges")  # download no more
     if config.mixable:
-        if not 2 <= exemplars <= MAX_MIXED:
+        if not 2 <= (count := len(exemplars)) <= MAX_MIXED:
             raise TexnetsError(
-                f"A mixable generator takes 2 to {MAX_MIXED} exemplars, and there are {exemplars}. "
+                f"A mixable generator takes 2 to {MAX_MIXED} exemplars, and there are {count}. "
                 "Give one picture or material for each texture."
             )
-        implied["steps"] = round(config.steps * _STEPS_AN_EXEMPLAR * exemplars)
-        implied["finish.enabled"] = replace(config.finish, enabled=False)  # a map takes no mix
+        implied["steps"] = config.steps * count
+        if all(one.guide is None and one.rare is None for one in exemplars):  # those need a map
+            implied["finish.enabled"] = replace(config.finish, enabled=False)  # it takes no mix
     return replace(config, **{k.split(".")[0]: v for k, v in implied.items() if k not in given})

@@ -113,7 +113,7 @@ class ExemplarDataModule(LightningDataModule):
         return _Epoch(self, None, None)
 
     @property
-    def val_dataloader(self) -> Callable[[], Any]:  # type: ignore[override]
+    def val_dataloader(self) -> Callable[[], Any]:
         """It has one only for a module with a `validation_step`, or Lightning would warn."""
         module = self.trainer and self.trainer.lightning_module
         if module and is_overridden("validation_step", module):

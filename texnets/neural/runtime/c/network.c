@@ -243,8 +243,14 @@ static void add(const Run *run, const Layer *layer, int64_t y, float *out) {
 
 static void gate(const Run *run, const Layer *layer, int64_t y, float *out) {
     Layer *a = run->layers + layer->inputs[0], *b = run->layers + layer->inputs[1];
-    const float *values = read_row(run, a, layer->x, y);
     const float *gains = read_row(run, b, layer->x, y) + layer->gate_channel;
+    int is_shut = 1;
+    EACH(x, layer->width) is_shut &= gains[x * b->pitch] == 0;
+    if (is_shut) { /* rows are made on demand, so a gate that stays shut saves all behind it */
+        memset(out, 0, layer->row_length * sizeof(float));
+        return;
+    }
+    const float *values = read_row(run, a, layer->x, y);
     EACH(v, vectors(layer->channels)) EACH(x, layer->width)
         AT(out, x * layer->pitch, v) = AT(values, x * a->pitch, v) * gains[x * b->pitch];
 }
