@@ -1,4 +1,4 @@
-"""Takes a picture of the viewer: python tools/screenshot.py demo docs/viewer.jpg"""
+"""Takes a picture of the viewer: python tools/screenshot.py demo viewer.jpg"""
 
 from __future__ import annotations
 

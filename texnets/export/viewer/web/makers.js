@@ -63,7 +63,9 @@ async function loadTexture(gl, { png, smooth, mipmaps, repeat }) {
     gl.generateMipmap(kind);
     const filter = smooth ? gl.LINEAR_MIPMAP_LINEAR : gl.NEAREST_MIPMAP_LINEAR;
     gl.texParameteri(kind, gl.TEXTURE_MIN_FILTER, filter);
-    const slanted = smooth && gl.getExtension("EXT_texture_filter_anisotropic");
+    // With this filter, Mesa's software renderer shows every seam between pieces.
+    const isSound = !gl.getParameter(gl.RENDERER).includes("llvmpipe");
+    const slanted = smooth && isSound && gl.getExtension("EXT_texture_filter_anisotropic");
     if (slanted) gl.texParameterf(kind, slanted.TEXTURE_MAX_ANISOTROPY_EXT, 8);
   }
   for (const axis of [gl.TEXTURE_WRAP_S, gl.TEXTURE_WRAP_T]) {
