@@ -50,13 +50,27 @@ def test_training_finds_the_symmetries(grey, expected):
     assert allowed(grey) == expected
 
 
+@pytest.mark.parametrize("role", ["height", "normal"])
+def test_tiles_that_overlap_have_an_up_that_the_colour_does_not_show(role):
+    y, x = np.mgrid[:192, :192]
+    height = 0.1 * ((y + 7 * (x // 12)) % 24 / 24) + 0.8 * abs(np.sin(np.pi * x / 12))
+    dy, dx = np.gradient(height)
+    relief = height[..., None] if role == "height" else np.dstack([-dx, dy, 1 + 0 * dx]) / 2 + 0.5
+    maps = MapLayout(suffix="Color", channels=1), MapLayout(role, role.title(), relief.shape[2])
+    exemplar = Exemplar(np.dstack([field(2), relief]).astype(np.float32), Layout(maps))
+    atlas = make_atlas([exemplar], MapConfig(torus=False))
+    assert set(design_turns(atlas, exemplar.layout, None, "auto")[0]) <= {0, 1}
+
+
 @pytest.mark.parametrize(
-    ("choice", "used"), [("none", None), ("half", {0, 3}), ("all", {*range(8)})]
+    ("choice", "used"),
+    [("none", None), ("upright", {0, 1}), ("half", {0, 3}), ("all", {*range(8)})],
 )
 def test_the_setting_overrides_and_the_coordinates_name_the_turn(choice, used):
     model = small_map(field((1, 5), side=96).astype(np.float32), f"turns={choice}")
     coordinates = model.coordinates(320, 320, seed=0).astype(int)
-    assert model.info()["generator"]["turns"] == choice.replace("half", "half turn")
+    names = {"upright": "left-right mirror", "half": "half turn"}
+    assert model.info()["generator"]["turns"] == names.get(choice, choice)
     if used is None:
         assert coordinates.shape[2] == 3
         return
