@@ -39,8 +39,10 @@ class MapConfig(MethodConfig):
     joints: bool = setting(True, formerly=False)
     """Keep boards whole, cut along a height map's valleys, and correct in phase with a lattice."""
     outlines: bool = setting(True, formerly=False)
-    """Lead seams along outlines, and cut those of a large exemplar again near the pixel."""
+    """Cut a large exemplar's seams again near the pixel, along its outlines."""
     spacing: float = setting(1.0, 0, 4, formerly=0.0)
     """How strongly two copies of anything are kept apart. More makes the seams fit less well."""
+    large_forms: bool = setting(True, formerly=False)
+    """Where the exemplar is uneven, take larger pieces and blend their tone more widely."""
     torus: bool = setting(True, formerly=False)
     """If the exemplar already tiles, let pieces run over its edges."""

@@ -17,8 +17,11 @@ from texnets.patchmap.config import MapConfig
 from texnets.patchmap.features import Description
 from texnets.patchmap.runtime.pieces_plain import distances
 from texnets.patchmap.runtime.rules import (
+    EVEN_PITCH,
     MOST_PITCH,
     MOST_SIGHT,
+    REACH,
+    SMOOTH_REACH,
     GrowthRules,
     SynthesisParameters,
     fitting,
@@ -31,8 +34,16 @@ _USUAL_PITCH, _USUAL_VARIETY = 32, 0.25
 _MOST_SHARE = 0.52
 _SCATTERED = 0.05
 """Scattered pieces fall short of the pitch, so it is as large as with this much less variety."""
+_LARGE_FORMS = 0.35
+"""An uneven exemplar's pieces are as large as with this much less variety."""
 _ASPECT = 0.82
-_CROSSING, _CLONE, _SIGHT, _LEAST_FADE = 0, UNIT, 0.65, 4
+_RECUT = 0.2
+"""Seams that are cut again show less, so the pieces are as small as with this much more variety."""
+_LEAST_FADE = 4
+"""In pixels: a small exemplar's cell. No fine cell is smaller, or sampling would be slower."""
+_CLONE_COST = 2.5 * UNIT
+_SIGHT = 0.6
+"""As a share of the exemplar's side. Much farther, and it would have no other source to offer."""
 _SMOOTH_SHARE = 0.04
 """A channel with less than this share of its variance in detail finer than a cell is smooth."""
 _MOST_GAIN = 0.5
@@ -80,7 +91,8 @@ def design_rules(
     turns: tuple[int, ...],
     config: MapConfig,
     seed: int,
-    first_row: int = 0,
+    unevenness: float,
+    first_row: int,
 ) -> GrowthRules:
     """With no potentials yet. Pieces come only from `first_row` down."""
     cell, square = atlas.cell, max(turns) > 3
@@ -89,9 +101,11 @@ def design_rules(
     usable |= atlas.wraps
     sources = usable.copy()
     sources[:first_row] = False
-    pitch = _pitch(
-        sources, description.colours, cell, config.variety - _SCATTERED * config.scatter, square
-    )
+    fine = _fine_cell(atlas) if config.outlines else 0
+    variety = config.variety - _SCATTERED * config.scatter
+    variety += _RECUT * bool(fine) - _LARGE_FORMS * unevenness
+    longest = round(np.interp(unevenness, [0, 1], [EVEN_PITCH, MOST_PITCH]))
+    pitch = _pitch(sources, description.colours, cell, variety, longest, square)
     if lattice and not atlas.wraps:
         pitch = _reaching_every_phase(pitch, sources, cell, lattice, square)
     anchors = _anchors(sources, cell, pitch, len(turns), seed)
@@ -121,13 +135,13 @@ def design_rules(
         correction_anchors=_ANCHORS // 3,
         scatter=int(config.scatter),
         corrections_in_phase=int(config.joints),
-        crossing_cost=int(_CROSSING * config.outlines),
-        clone_cost=int(_CLONE * config.spacing),
+        clone_cost=int(_CLONE_COST * config.spacing),
         sight=min(MOST_SIGHT, int(_SIGHT * np.sqrt(sources.sum()) / cell) + 1),
-        fine_cell=_fine_cell(atlas) if config.outlines else 0,
+        tone_reach=round(np.interp(unevenness, [0, 1], [REACH, SMOOTH_REACH])),
+        fine_cell=fine,
     )
     fine_features = None
-    if fine := terms.fine_cell:
+    if fine:
         colours = ndimage.uniform_filter(
             description.colours, (fine, fine, 1), origin=(1 - fine, 1 - fine, 0)
         )
@@ -161,7 +175,7 @@ def _fine_cell(atlas: Atlas) -> int:
 
 
 def _pitch(
-    usable: np.ndarray, colours: np.ndarray, cell: int, variety: float, square: bool
+    usable: np.ndarray, colours: np.ndarray, cell: int, variety: float, longest: int, square: bool
 ) -> tuple[int, int]:
     """The largest pieces that `variety` allows, and that leave a choice of places.
 
@@ -171,7 +185,7 @@ def _pitch(
     side = min(_USUAL_PITCH, _MOST_SHARE * np.sqrt(usable.sum()) / cell) * 3 ** (
         _USUAL_VARIETY - variety
     )
-    most = [min(MOST_PITCH, 0.7 * usable.sum(axis).max() / cell) for axis in (1, 0)]
+    most = [min(longest, 0.7 * usable.sum(axis).max() / cell) for axis in (1, 0)]
     low = ndimage.gaussian_filter(colours, (2, 2, 0))
     down, across = (np.square(low - np.roll(low, 1, axis))[usable].sum() for axis in range(2))
     shape = (1, _ASPECT) if down >= across else (_ASPECT, 1)

@@ -29,7 +29,7 @@ from texnets.patchmap.runtime.growth import BLOCK, GrowthPlan
 from texnets.patchmap.runtime.plane import plane
 from texnets.patchmap.runtime.source import IndirectionMap
 from texnets.patchmap.runtime.source_table import UNIT
-from texnets.patchmap.slow import fit_tone, flattened
+from texnets.patchmap.slow import find_unevenness, fit_tone, flattened
 from texnets.patchmap.symmetry import find_normals
 from texnets.transport.ascent import AscentState, ascend
 
@@ -49,6 +49,7 @@ def first_map(
         config = replace(config, turns="none", tone=False, landmarks=0, joints=False)
     layout, atlas = exemplars[0].layout, make_atlas(exemplars, config)
     boards, joints = find_boards(atlas, layout) if config.joints else (0, None)
+    config = replace(config, outlines=config.outlines and not (boards or context))
     seeks_lattice = config.lattice and not boards
     lattice = find_lattice(atlas, leading_axis(atlas, layout)) if seeks_lattice else None
     turns, phase_maps = design_turns(atlas, layout, lattice, config.turns)
@@ -58,12 +59,19 @@ def first_map(
     gains = blending.gain_channels
     tone = fit_tone(atlas, layout, turns, gains, exchanges=not boards) if has_tone else None
     flat = flattened(atlas, tone, gains)
+    # Boards, a guide and a hole each say for themselves where the forms go.
+    is_free = config.large_forms and not (boards or context) and atlas.labels is None
+    unevenness = find_unevenness(flat, layout) if is_free else 0.0
+    if unevenness > 0.5 and config.turns == "auto":  # too few forms to show that a turn is harmless
+        turns, phase_maps = (0,), None
     description = describe(flat, layout, _network(config), turns, config.landmarks)
     tops = [rows.start for rows, _ in atlas.parts]
-    rules = design_rules(flat, description, lattice, turns, config, seed, tops[1] if context else 0)
+    rules = design_rules(
+        flat, description, lattice, turns, config, seed, unevenness, tops[1] if context else 0
+    )
     rules = replace(
         rules,
-        terms=rules.terms._replace(boards=boards, **{"fine_cell": 0} if boards else {}),
+        terms=rules.terms._replace(boards=boards),
         joints=joints,
         phase_maps=phase_maps,
         firmness=find_firmness(atlas, layout) if config.joints else None,

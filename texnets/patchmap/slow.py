@@ -11,6 +11,7 @@ from scipy import fft, ndimage, special
 from texnets.analysis.axes import covariance, principal_axes
 from texnets.images import Layout
 from texnets.patchmap.atlas import Atlas
+from texnets.patchmap.features import weighted
 from texnets.patchmap.runtime.tone import PLANES, SPACING, Tone, taken_out
 from texnets.patchmap.runtime.turns import turned_picture
 
@@ -25,6 +26,10 @@ _FIELD_PARTS = (1, 0.85, 0.7, 0.55)
 """A weaker field is tried before less is taken out, as it is the exemplar's own that repeats."""
 _FAINT = 0.08
 """A plane under this share of the exemplar's contrast is not seen."""
+_STRONGEST = 0.1
+"""Brightness that varies slowly by more than this share is no stain, but shape or light."""
+_EVEN, _UNEVEN = 0.1, 0.16
+"""The shares of slow variance below which an exemplar is even, and above which it is uneven."""
 _MOST_COLOUR_ERROR = 0.12
 """How far the exchange may move the quantiles of the values, over their spread."""
 _LEVELS = np.linspace(0.005, 0.995, 50)
@@ -68,6 +73,7 @@ def fit_tone(
     pixels = atlas.working[y * atlas.cell, x * atlas.cell]
     shares, gains = np.zeros((2, PLANES), np.float32)
     colours, is_lit = mixing * units / relative, np.isin(range(layout.channels), lit)
+    exchanges &= abs(colours[:, lit]).max(initial=0) < _STRONGEST
     wholes = values @ directions / spreads
     normal = special.ndtri((np.random.default_rng(0).permutation(len(y)) + 0.5) / len(y))
     for k in np.flatnonzero(exchanges & (spreads > _FAINT)):
@@ -103,6 +109,14 @@ def flattened(atlas: Atlas, tone: Tone | None, gain_channels: Sequence[int]) -> 
     removed = tone.removed().repeat(atlas.cell, 0).repeat(atlas.cell, 1)
     removed = ndimage.uniform_filter(removed, (atlas.cell | 1,) * 2 + (1,), mode=atlas.beyond)
     return atlas._replace(working=taken_out(atlas.working, removed, gain_channels))
+
+
+def find_unevenness(atlas: Atlas, layout: Layout) -> float:
+    """From 0 to 1, by the share of the variance that lies in forms as wide as a piece."""
+    values, inside = atlas.by_cell(weighted(atlas, layout, True)), atlas.by_cell(atlas.usable) > 0
+    slow = atlas.blurred(values, _SIGMA, inside)
+    share = slow[inside].var(0).sum() / (values[inside].var(0).sum() + 1e-6)
+    return float(np.interp(share, [_EVEN, _UNEVEN], [0, 1]))
 
 
 def _independence(values: np.ndarray, slow: np.ndarray, inside: np.ndarray) -> float:

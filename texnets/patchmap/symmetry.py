@@ -35,11 +35,12 @@ _GROUPS = (
 _SIGMAS = (1.0, 2.0, 4.0)
 _TOLERANCES = {1: 0.02, 2: 0.08, 4: 0.12}
 """By a statistic's order: how far a turn may move it, beyond `_ERRORS` standard errors."""
+_ERRORS = {1: 2, 2: 1.5, 4: 1.5}
 _MOST_DOUBT = 0.12
 """The most that those errors excuse: a turn that moves it further is not clearly harmless."""
 _LEAST_PIXELS = 48**2
 """A smaller exemplar, such as a tile of pixel art, could not show that a turn is wrong."""
-_ERRORS, _BLOCKS = 2, 5
+_BLOCKS = 5
 _PATCH, _ASKED, _KNOWN = 8, 600, 3000
 _MOST_HIGHLIGHTS, _MOST_STREAKS = 0.04, 0.04
 _MOST_DRIFT = 0.015
@@ -55,9 +56,9 @@ class Moment(NamedTuple):
     def is_kept_by(self, turn: int) -> bool:
         rotation = complex(*MATRICES[turn][:, 0]) ** self.order
         moved = rotation * (self.by_block.conj() if is_mirror(turn) else self.by_block)
-        gaps = np.stack([part(moved - self.by_block) / 2 for part in (np.real, np.imag)])
-        doubt = _ERRORS * gaps.std(1) / np.sqrt(max(len(moved) - 1, 1))
-        return all(abs(gaps.mean(1)) < _TOLERANCES[self.order] + doubt.clip(max=_MOST_DOUBT))
+        gaps = (moved - self.by_block) / 2
+        doubt = _ERRORS[self.order] * gaps.std() / np.sqrt(max(len(gaps) - 1, 1))
+        return bool(abs(gaps.mean()) < _TOLERANCES[self.order] + min(doubt, _MOST_DOUBT))
 
 
 def statistical_turns(atlas: Atlas, layout: Layout) -> set[int]:
@@ -68,6 +69,11 @@ def statistical_turns(atlas: Atlas, layout: Layout) -> set[int]:
         return {0}
     moments = list(_moments(atlas, layout))
     allowed = {turn for turn in range(8) if all(moment.is_kept_by(turn) for moment in moments)}
+    # A direction found along x may hide one along y, and that is the one that the eye minds.
+    if not all(
+        moment.is_kept_by(1) and moment.is_kept_by(2) for moment in moments if moment.order == 1
+    ):
+        allowed &= set(CHOICES["upright"])
     colours = layout.preview(atlas.working)
     grey, contrast = np.log(colours.mean(2) + 0.1), np.sqrt(colours[atlas.usable].var(0).mean())
     # Means miss what is sparse or faint: the same highlight on every bead, or streaks among rust.

@@ -13,9 +13,8 @@ from texnets.core.blocks import thread_count
 from texnets.core.window import Window
 from texnets.patchmap.runtime.drawing import Drawable, draw
 from texnets.patchmap.runtime.growth import BLOCK, Corner, Grower, GrowthPlan
-from texnets.patchmap.runtime.painter import SMOOTH_REACH
 from texnets.patchmap.runtime.plane import corner_seed
-from texnets.patchmap.runtime.rules import GrowthRules, box_sums
+from texnets.patchmap.runtime.rules import SMOOTH_REACH, GrowthRules, box_sums
 from texnets.patchmap.runtime.source_table import INVALID, UNIT
 from texnets.patchmap.runtime.tone import taken_out
 from texnets.patchmap.runtime.turns import TURN_SHIFT

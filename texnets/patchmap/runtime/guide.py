@@ -20,7 +20,7 @@ from texnets.patchmap.runtime.growth import GrowthPlan
 from texnets.patchmap.runtime.painting import MOST_PAINTS, Gamut, opponent, regions_for
 from texnets.patchmap.runtime.pieces import PatchPlacer
 from texnets.patchmap.runtime.placed import Placed, resized
-from texnets.patchmap.runtime.rules import smoothed
+from texnets.patchmap.runtime.rules import EVEN_PITCH, smoothed
 from texnets.patchmap.runtime.source_table import (
     ANYTHING,
     CHANNELS,
@@ -101,7 +101,8 @@ class GuidedPlans:
         """Smaller pieces, to follow the guide; and no potentials, as even use must give way."""
         rules = self._photo.rules
         pitch = (
-            max(2, round(p * _PITCH_SHARE)) for p in (rules.terms.pitch_x, rules.terms.pitch_y)
+            max(2, round(min(p, EVEN_PITCH) * _PITCH_SHARE))
+            for p in (rules.terms.pitch_x, rules.terms.pitch_y)
         )
         filling = rules.filling_for(*pitch)
         # The guide alone would ask for its one best piece again and again.

@@ -16,15 +16,13 @@ from texnets.patchmap.runtime.drawing import Drawable, draw, heaviest_sources, s
 from texnets.patchmap.runtime.pieces_plain import rows_at
 from texnets.patchmap.runtime.placed import Placed
 from texnets.patchmap.runtime.plane import Places
-from texnets.patchmap.runtime.rules import smoothed
+from texnets.patchmap.runtime.rules import SMOOTH_REACH, smoothed
 from texnets.patchmap.runtime.tone import LEAST_LIGHT, cubic, taken_out
 from texnets.patchmap.runtime.turns import POSITION, TURN_SHIFT, steps
 
 if TYPE_CHECKING:
     from texnets.patchmap.runtime.source import IndirectionMap
 
-REACH, SMOOTH_REACH = 2, 6
-"""The cells on each side that the low band is blended over: ordinary, and smooth channels."""
 _BLACK = 0.02
 """Added before the logarithm, so that a step between two blacks asks for no large gain."""
 
@@ -214,7 +212,8 @@ class Painter:
         limits = self._photo.shift_limits
         if not limits.any():
             return np.zeros((nodes.height, nodes.width, len(limits)), np.float32)
-        shifts = seam_shifts(low.tones, places(nodes.grown(REACH)), self._steps, REACH)
+        reach = self._photo.rules.terms.tone_reach
+        shifts = seam_shifts(low.tones, places(nodes.grown(reach)), self._steps, reach)
         # By whole rows, as NumPy is slow along a last axis of three.
         rows, limits = shifts.reshape(nodes.height, -1), np.tile(limits, nodes.width)
         np.clip(rows, -limits, limits, out=rows)

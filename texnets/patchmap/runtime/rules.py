@@ -18,6 +18,7 @@ from texnets.patchmap.runtime.source_table import (
     INVALID,
     MOST_FEATURE,
     MOST_SHORTLIST,
+    MOST_SIDE,
     STATISTICS,
     UNIT,
     Planes,
@@ -26,10 +27,13 @@ from texnets.patchmap.runtime.source_table import (
 )
 from texnets.patchmap.runtime.turns import POSITION
 
-MOST_PITCH = 40
+EVEN_PITCH, MOST_PITCH = 40, 52
+"""The longest pitch in an even exemplar, and in any."""
 MOST_MARGIN = 12
 MOST_CORRECTION = 24
 MOST_SIGHT = 64
+REACH, SMOOTH_REACH = 2, 6
+"""The least and most `tone_reach`. Smooth channels are always blended over the most."""
 MOST_POTENTIAL = 16 * UNIT
 PAD = 36
 """Cells around the exemplar, enough for half the largest piece."""
@@ -67,17 +71,19 @@ class SynthesisParameters(NamedTuple):
     """1 if the corrections keep to the lattice too."""
     boards: int = 0
     """1 if boards run down the whole exemplar, and 2 if across it."""
-    crossing_cost: int = 0
     clone_cost: int = 0
     sight: int = 1
-    """These three are as in `SourceTable`."""
+    """These two are as in `SourceTable`."""
     fine_cell: int = 0
     """The cell at which `recut` cuts the seams again, or 0."""
+    tone_reach: int = REACH
+    """The cells on each side of a seam over which the tone is blended."""
 
 
 _LIMITS = SynthesisParameters(
     4, MOST_PITCH, MOST_PITCH, MOST_MARGIN, MOST_SHORTLIST, MOST_SHORTLIST, UNIT, UNIT, 8 * UNIT,
-    256, 1 << 24, MOST_FEATURE, 64, 1 << 24, _MOST_ANCHORS, 1, 1, 2, UNIT, 8 * UNIT, MOST_SIGHT, 2,
+    256, 1 << 24, MOST_FEATURE, 64, 1 << 24, _MOST_ANCHORS, 1, 1, 2, 16 * UNIT, MOST_SIGHT, 2,
+    SMOOTH_REACH,
 )  # fmt: skip
 _LEAST = SynthesisParameters(1, 2, 2, 0, 1, 1, 0, 0, 0, 0, 1, 0, 0, 0, 1)
 _STORED_AS = {"shortlist": "kept", "unmatched_noise": "lone_noise", "potential_weight": "worth"}
@@ -163,7 +169,6 @@ class GrowthRules:
             np.array([np.eye(2, 3)] * len(self.turns), np.int32) if maps is None else maps,
             (self.usable.shape[1], len(self.usable)) if self.wraps else (0, 0),
             bool(terms.corrections_in_phase),
-            crossing_cost=terms.crossing_cost,
             clone_cost=terms.clone_cost,
             sight=terms.sight,
         )
@@ -268,6 +273,8 @@ class GrowthRules:
         spec = {**SynthesisParameters._field_defaults, "turns": [0], "wraps": False, **spec}
         stored = (spec[_STORED_AS.get(name, name)] for name in SynthesisParameters._fields)
         terms = SynthesisParameters(*map(whole, stored, _LEAST, _LIMITS))
+        if max(terms.pitch_x, terms.pitch_y) + 2 * terms.margin > MOST_SIDE:
+            raise ValueError("the map's pieces are too large")
         features = bounded("features", MOST_FEATURE, np.int8, None, None, CHANNELS)
         (height, width), cell = features.shape[:2], terms.cell
         if cell == 3 or (height | width) % (2 * cell) or not _fits_a_place(height, width):

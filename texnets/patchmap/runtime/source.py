@@ -23,7 +23,7 @@ from texnets.patchmap.runtime.painter import Painter, Placement
 from texnets.patchmap.runtime.pieces import PatchPlacer
 from texnets.patchmap.runtime.plane import LEAST_PERIOD, Plane, plane
 from texnets.patchmap.runtime.recut import Recutter
-from texnets.patchmap.runtime.rules import GrowthRules
+from texnets.patchmap.runtime.rules import REACH, GrowthRules
 from texnets.patchmap.runtime.tone import Tone
 from texnets.patchmap.runtime.turns import NAMES
 
@@ -93,8 +93,8 @@ class IndirectionMap:
         rules = self.rules
         tables = rules.firmness is not None or (rules.rarity is not None and rules.rarity.any())
         switches = [rules.terms.scatter, rules.terms.corrections_in_phase, rules.wraps]
-        switches += rules.terms.crossing_cost, rules.terms.clone_cost, rules.terms.fine_cell
-        tones = self.tone or self.gain_channels
+        switches += rules.terms.clone_cost, rules.terms.fine_cell
+        tones = self.tone or self.gain_channels or rules.terms.tone_reach != REACH
         return not (tables or any(switches) or tones or len(self.turns) > 1)
 
     @property
