@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 Span = tuple[int, int]
 _LANDMARK_COST = UNIT // 250  # for each of its cells
 _EVENED_BELOW = 0.1  # turns a cell. Any finer, and one corner's objects would haunt the others.
+_GAIN_EVENED_BELOW, _MOST_GAIN = 0.025, 0.1  # colours show that sooner, and a change of hue at once
 
 
 def bend(rules: GrowthRules, cells: int) -> float:
@@ -111,17 +112,20 @@ def _periodic_mean(photo: IndirectionMap, nodes: np.ndarray, shifts: np.ndarray)
     atlas = Drawable(means, 1, hard=True, wraps=photo.wraps, normals=photo.normals)
     to_working, inner = np.array([photo.scale, photo.scale, 1]), Window(0, 0, cells, cells)
     total = sum(draw(atlas, tile[:-1, :-1] // to_working, None, inner) for tile in nodes)
-    total[..., photo.gain_channels] /= (
-        total[..., photo.gain_channels].mean((0, 1)) / len(nodes) + 1e-6
-    )
-    mean = total / len(nodes) + shifts.mean(0)[:-1, :-1]
+    mean, lit = total / len(nodes), list(photo.gain_channels)
+    mean[..., lit] /= mean[..., lit].mean((0, 1)) + 1e-6
+    mean = mean + shifts.mean(0)[:-1, :-1]
+    limits = np.where(photo.smooth, np.inf, photo.shift_limits)
+    if lit:
+        mean[..., lit] = mean[..., lit].mean(2, keepdims=True)
+        limits[lit] = min(_MOST_GAIN, *limits[lit])
 
     frequency = np.hypot(np.fft.fftfreq(cells)[:, None], np.fft.rfftfreq(cells))
     lattice = [np.hypot(*wave) * cell for wave in photo.rules.basis]  # which is periodic by right
-    gain = np.exp(-((frequency / min([_EVENED_BELOW, *(f / 2 for f in lattice)])) ** 4))
+    finest = _GAIN_EVENED_BELOW if lit else _EVENED_BELOW
+    gain = np.exp(-((frequency / min([finest, *(f / 2 for f in lattice)])) ** 4))
     gain[0, 0] = 0
     low = np.fft.irfft2(np.fft.rfft2(mean, axes=(0, 1)) * gain[..., None], (cells,) * 2, (0, 1))
-    limits = np.where(photo.smooth, np.inf, photo.shift_limits)
     return np.pad(low.clip(-limits, limits), ((0, 1), (0, 1), (0, 0)), "wrap").astype(np.float32)
 
 

@@ -84,16 +84,9 @@ class Layer:
 
     def _stretched(self, read: Reader, window: Window, *, nearest: bool = True) -> np.ndarray:
         own, shown = self.stretch
-        if own == shown:
-            return read(window)
-        # `stretched` is for tiles, and forgets how many whole ones lie before the window.
-        x, y = window.x // shown[0] * own[0], window.y // shown[1] * own[1]
-        return stretched(
-            lambda part: read(part._replace(x=part.x + x, y=part.y + y)),
-            own,
-            shown,
-            nearest=nearest,
-        )(window)
+        if own != shown:
+            read = stretched(read, own, shown, nearest=nearest, endless=True)
+        return read(window)
 
 
 class _View:

@@ -67,10 +67,6 @@ class IndirectionMap:
     holds_pixels: ClassVar[bool] = True
 
     @property
-    def recipe(self) -> GrowthRules:
-        return self.rules
-
-    @property
     def channels(self) -> int:
         return self.atlas.shape[2]
 
