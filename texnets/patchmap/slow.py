@@ -26,8 +26,9 @@ _FIELD_PARTS = (1, 0.85, 0.7, 0.55)
 """A weaker field is tried before less is taken out, as it is the exemplar's own that repeats."""
 _FAINT = 0.08
 """A plane under this share of the exemplar's contrast is not seen."""
-_STRONGEST = 0.1
-"""Brightness that varies slowly by more than this share is no stain, but shape or light."""
+_MOST_STAIN, _MOST_HUE = 0.1, 0.025
+"""Slow variation is no stain if it changes the brightness by more than the first share, as large
+forms do, or the hue by more than the second, as rust on bare metal does."""
 _EVEN, _UNEVEN = 0.1, 0.16
 """The shares of slow variance below which an exemplar is even, and above which it is uneven."""
 _MOST_COLOUR_ERROR = 0.12
@@ -55,6 +56,8 @@ def fit_tone(
     if lit := list(gain_channels):  # only their brightness varies, so that no hue does
         relative[lit] = values[inside][:, lit].mean(0) + 1e-6
         brightness = values[..., lit].sum(2, keepdims=True) / relative[lit].sum()
+        hues = atlas.blurred(values[..., lit] / relative[lit] - brightness, _SIGMA, inside)
+        exchanges &= hues[inside].var(0).mean() < _MOST_HUE**2
         values[..., lit] = brightness * relative[lit]
     for entry, part in layout.slices():
         spread = np.sqrt(values[inside][:, part].var(0).sum()) + 0.01 * (entry.high - entry.low)
@@ -73,7 +76,7 @@ def fit_tone(
     pixels = atlas.working[y * atlas.cell, x * atlas.cell]
     shares, gains = np.zeros((2, PLANES), np.float32)
     colours, is_lit = mixing * units / relative, np.isin(range(layout.channels), lit)
-    exchanges &= abs(colours[:, lit]).max(initial=0) < _STRONGEST
+    exchanges &= abs(colours[:, lit]).max(initial=0) < _MOST_STAIN
     wholes = values @ directions / spreads
     normal = special.ndtri((np.random.default_rng(0).permutation(len(y)) + 0.5) / len(y))
     for k in np.flatnonzero(exchanges & (spreads > _FAINT)):
