@@ -29,7 +29,7 @@ _FAINT = 0.08
 _MOST_STAIN, _MOST_HUE = 0.1, 0.025
 """Slow variation is no stain if it changes the brightness by more than the first share, as large
 forms do, or the hue by more than the second, as rust on bare metal does."""
-_EVEN, _UNEVEN = 0.1, 0.16
+_EVEN, _UNEVEN = 0.12, 0.17
 """The shares of slow variance below which an exemplar is even, and above which it is uneven."""
 _MOST_COLOUR_ERROR = 0.12
 """How far the exchange may move the quantiles of the values, over their spread."""

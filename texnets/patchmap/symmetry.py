@@ -36,8 +36,6 @@ _SIGMAS = (1.0, 2.0, 4.0)
 _TOLERANCES = {1: 0.02, 2: 0.08, 4: 0.12}
 """By a statistic's order: how far a turn may move it, beyond `_ERRORS` standard errors."""
 _ERRORS = {1: 2, 2: 1.5, 4: 1.5}
-_MOST_DOUBT = 0.12
-"""The most that those errors excuse: a turn that moves it further is not clearly harmless."""
 _LEAST_PIXELS = 48**2
 """A smaller exemplar, such as a tile of pixel art, could not show that a turn is wrong."""
 _BLOCKS = 5
@@ -57,8 +55,10 @@ class Moment(NamedTuple):
         rotation = complex(*MATRICES[turn][:, 0]) ** self.order
         moved = rotation * (self.by_block.conj() if is_mirror(turn) else self.by_block)
         gaps = (moved - self.by_block) / 2
+        if self.order == 1:  # the eye minds far less if left and right change than up and down
+            gaps = gaps.real / 3 + 1j * gaps.imag
         doubt = _ERRORS[self.order] * gaps.std() / np.sqrt(max(len(gaps) - 1, 1))
-        return bool(abs(gaps.mean()) < _TOLERANCES[self.order] + min(doubt, _MOST_DOUBT))
+        return bool(abs(gaps.mean()) < _TOLERANCES[self.order] + doubt)
 
 
 def statistical_turns(atlas: Atlas, layout: Layout) -> set[int]:
@@ -69,11 +69,6 @@ def statistical_turns(atlas: Atlas, layout: Layout) -> set[int]:
         return {0}
     moments = list(_moments(atlas, layout))
     allowed = {turn for turn in range(8) if all(moment.is_kept_by(turn) for moment in moments)}
-    # A direction found along x may hide one along y, and that is the one that the eye minds.
-    if not all(
-        moment.is_kept_by(1) and moment.is_kept_by(2) for moment in moments if moment.order == 1
-    ):
-        allowed &= set(CHOICES["upright"])
     colours = layout.preview(atlas.working)
     grey, contrast = np.log(colours.mean(2) + 0.1), np.sqrt(colours[atlas.usable].var(0).mean())
     # Means miss what is sparse or faint: the same highlight on every bead, or streaks among rust.
