@@ -55,10 +55,10 @@ class Moment(NamedTuple):
         rotation = complex(*MATRICES[turn][:, 0]) ** self.order
         moved = rotation * (self.by_block.conj() if is_mirror(turn) else self.by_block)
         gaps = (moved - self.by_block) / 2
-        if self.order == 1:  # the eye minds far less if left and right change than up and down
-            gaps = gaps.real / 3 + 1j * gaps.imag
-        doubt = _ERRORS[self.order] * gaps.std() / np.sqrt(max(len(gaps) - 1, 1))
-        return bool(abs(gaps.mean()) < _TOLERANCES[self.order] + doubt)
+        # The eye minds far less if left and right change than if up and down do.
+        parts = np.array([gaps.real / 3, gaps.imag] if self.order == 1 else [gaps])
+        doubt = _ERRORS[self.order] * parts.std(1) / np.sqrt(max(len(gaps) - 1, 1))
+        return all(abs(parts.mean(1)) < _TOLERANCES[self.order] + doubt)
 
 
 def statistical_turns(atlas: Atlas, layout: Layout) -> set[int]:
