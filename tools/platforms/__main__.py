@@ -40,7 +40,7 @@ def compare_kernels(system, here, folder):
     print(" ", system.run([*system.python, script, "theirs.npz"], folder).strip())
     here.run([*here.python, script, "ours.npz"], folder)
     theirs, ours = (np.load(folder / name) for name in ("theirs.npz", "ours.npz"))
-    for name in ours:
+    for name in theirs:
         expect(name, np.abs(theirs[name] - ours[name]).max(), ROUNDING * (name == "fast"))
 
 

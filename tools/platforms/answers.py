@@ -1,5 +1,6 @@
 """Saves what every kernel answers, on whichever Python runs this file: `answers.py OUT.npz`."""
 
+import platform
 import sys
 
 import numpy as np
@@ -19,7 +20,8 @@ def answers():
     codes = rng.integers(-127, 128, (2000, 27), np.int8)
     cells, bias = kernels.cluster(codes, 40, rng), rng.integers(9, size=len(codes))
     yield "cell index", kernels.CellIndex(codes, *cells, bias, 3).search(codes[::-4] // 2)
-    for quality in ("photo", "fast"):
+    # ARM has no kernel for `fast`, and ONNX Runtime crashes as it loads under QEMU.
+    for quality in ["photo"] if platform.machine() == "aarch64" else ["photo", "fast"]:
         yield quality, texnets.load("demo").sample(200, 150, seed=1, quality=quality)
 
 
