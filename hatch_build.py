@@ -41,6 +41,14 @@ def working_compiler():
     return compiler
 
 
+def loads(library):
+    """Not if another system left it, in a checkout that they share."""
+    try:
+        return bool(ctypes.CDLL(str(library)))
+    except OSError:
+        return False
+
+
 def built_kernels(platform, cross):
     """Every library for that platform. Those that an earlier build left are used again."""
     compiler = [*build.ZIG, "-target", TARGETS[platform]] if cross else working_compiler()
@@ -50,12 +58,19 @@ def built_kernels(platform, cross):
 
     def library(source, level):
         path = folder / build.library_name(source, level, windows=platform.startswith("win"))
-        if not path.exists():
-            with tempfile.TemporaryDirectory(dir=folder) as scratch:
-                made = Path(scratch, path.name)
-                build.compile_library(compiler or build.ZIG, source, level, made)
-                made.replace(path)
-        return path
+        if path.exists() and (cross or loads(path)):
+            return path
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            try:
+                build.compile_library(
+                    compiler or build.ZIG, source, level, Path(scratch, path.name)
+                )
+            except OSError as error:
+                if cross or level == "portable":
+                    raise
+                print(f"Leaving out {path.name}, as the compiler may be too old: {error}")
+                return None
+            return Path(scratch, path.name).replace(path)
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         jobs = [
@@ -64,7 +79,7 @@ def built_kernels(platform, cross):
             for level in build.levels(source)
             if is_x86 or level == "portable"
         ]
-    return [job.result() for job in jobs]
+    return [path for job in jobs if (path := job.result())]
 
 
 class Kernels(BuildHookInterface):

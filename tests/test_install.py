@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tomllib
+import zipfile
 from importlib import metadata
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import texnets
+from texnets.kernels import build
+from texnets.kernels.library import Kernel
 
 ROOT = Path(__file__).parents[1]
 FULL = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
@@ -40,6 +43,34 @@ def test_all_that_is_imported_is_declared():
                 imported.add(node.module.partition(".")[0])
     assert imported & DISTRIBUTIONS.keys() - {"texnets", *OPTIONAL} <= packages(FULL)
     assert set(LIGHT) <= set(FULL)
+
+
+def test_the_light_wheel_is_the_full_one_with_fewer_needs_and_every_kernel(tmp_path):
+    files, needs = {}, {}
+    for name, project in {"full": ROOT, "light": ROOT / "light"}.items():
+        command = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path / name]
+        subprocess.run(command, cwd=project, check=True)
+        (wheel,) = (tmp_path / name).glob("texnets-*-py3-none-*.whl")
+        assert not wheel.name.endswith("any.whl")
+        with zipfile.ZipFile(wheel) as archive:
+            files[name] = {path for path in archive.namelist() if path.startswith("texnets/")}
+            (record,) = metadata.distributions(path=[str(wheel)])
+            needs[name] = packages(line for line in record.requires if "extra" not in line)
+            assert [script.name for script in record.entry_points] == ["texnets"]
+            archive.extractall(tmp_path / name / "site")
+    assert files["light"] == files["full"]
+    assert needs["light"] == packages(LIGHT) and "torch" in needs["full"] - needs["light"]
+
+    script = (
+        "from texnets.kernels import build, library;"
+        "print([library.Kernel(source).current()[0] for source in build.sources()])"
+    )
+    bare = {"PYTHONPATH": str(tmp_path / "light/site"), "CC": "none", "TEXNETS_CACHE": "empty"}
+    run = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=os.environ | bare, capture_output=True
+    )
+    here = [Kernel(source).current()[0] for source in build.sources()]
+    assert (run.stdout.decode().strip(), run.stderr) == (str(here), b"")
 
 
 def test_the_citation_names_this_version():

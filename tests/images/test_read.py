@@ -35,8 +35,9 @@ def test_every_lossless_form_gives_the_same_exemplar(mode, tmp_path, rng):
     forms = [(image, "PNG"), (image, "TIFF"), (image.convert("RGBA"), "PNG")]
     forms += [(image.convert(plain), kind) for kind in ("TGA", "WEBP")]
     forms += [] if "A" in mode else [(image, "BMP")]
+    name = "石 a=1 %d.JPG" if os.name == "nt" else "石 ?a=1 %d.JPG"
     for form, kind in forms:
-        path = tmp_path / "石 ?a=1 %d.JPG"  # the name says nothing true
+        path = tmp_path / name  # which says nothing true
         form.save(path, kind, lossless=True, exact=True)
         np.testing.assert_array_equal(read_exemplars(path)[0].pixels, expected, kind)
     np.testing.assert_array_equal(read_exemplar(image).pixels, expected)

@@ -9,7 +9,6 @@ runs too, in a folder whose name has spaces and accents.
 
 import argparse
 import re
-import subprocess
 import sys
 import tempfile
 import time
@@ -37,7 +36,7 @@ def expect(what, gap, allowed):
 
 def compare_kernels(system, here, folder):
     script = Path(__file__).with_name("answers.py").resolve()
-    print(" ", system.run([*system.python, script, "theirs.npz"], folder).strip())
+    print(" ", system.run([*system.python, script, "theirs.npz"], folder).splitlines()[-1])
     here.run([*here.python, script, "ours.npz"], folder)
     theirs, ours = (np.load(folder / name) for name in ("theirs.npz", "ours.npz"))
     for name in theirs:
@@ -79,13 +78,16 @@ def follow_the_artist(system, here, folder):
 
 def open_the_studio(system, folder):
     command = [*system.python, "-m", "texnets", "studio", "demo", "--port", "0", "--no-browser"]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with subprocess.Popen(command, cwd=folder, env=system.environment, **pipes) as studio:
+    with system.start(command, folder) as studio:
         try:
-            addresses = (re.search(rb"http://127\.0\.0\.1:\S+", line) for line in studio.stdout)
-            address = next(filter(None, addresses))[0].decode()
+            for line in studio.stdout:
+                if address := re.search(r"http://127\.0\.0\.1:\S+", line):
+                    break
+                print(line, end="")
+            else:
+                sys.exit("The studio did not start.")
             direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-            print(f"  the studio serves {len(direct.open(address, timeout=60).read())} bytes")
+            print(f"  the studio serves {len(direct.open(address[0], timeout=120).read())} bytes")
         finally:
             studio.kill()
 

@@ -3,8 +3,9 @@
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
-from subprocess import DEVNULL
+from subprocess import DEVNULL, PIPE, STDOUT, Popen
 
 from huggingface_hub.constants import HF_HUB_CACHE
 
@@ -50,20 +51,22 @@ class System:
     def environment(self):
         return os.environ | self.variables
 
+    def start(self, command, folder):
+        """Wine's Python needs pipes, even for its input."""
+        pipes = {"stdin": PIPE, "stdout": PIPE, "stderr": STDOUT}
+        text = {"encoding": "utf-8", "errors": "replace"}
+        return Popen(list(map(str, command)), cwd=folder, env=self.environment, **pipes, **text)
+
     def run(self, command, folder):
-        """What it printed. Wine's Python needs pipes."""
-        done = subprocess.run(
-            list(map(str, command)),
-            cwd=folder,
-            env=self.environment,
-            input="",
-            capture_output=True,
-            encoding="utf-8",
-            errors="replace",
-        )
-        if done.returncode or "kernels are unavailable" in done.stderr:
-            sys.exit(f"On {self.name}, {command} failed:\n{done.stdout}{done.stderr}")
-        return done.stdout
+        """What it printed. Wine's desktop may outlive it and hold the pipe, so no end is due."""
+        process, lines = self.start(command, folder), []
+        reader = threading.Thread(target=lines.extend, args=[process.stdout], daemon=True)
+        reader.start()
+        process.wait()
+        reader.join(1)
+        if process.returncode or "kernels are unavailable" in "".join(lines):
+            sys.exit(f"On {self.name}, {command} failed:\n{''.join(lines)}")
+        return "".join(lines)
 
 
 class Windows(System):
@@ -87,7 +90,7 @@ class Windows(System):
             "HF_HUB_OFFLINE": "1",
         }
         _fetch_python(folder / "python", "win-64")
-        # Started here, Wine's services hold none of our pipes open, and last between commands.
+        # Wine's services would otherwise start anew for each command.
         (folder / "wine").mkdir(exist_ok=True)
         for command in (["wineserver", "--persistent=30"], ["wine", "wineboot"]):
             subprocess.run(command, env=self.environment, stdout=DEVNULL, stderr=DEVNULL)
@@ -96,21 +99,22 @@ class Windows(System):
             source = Path(__file__).with_name("bcryptprimitives.c")
             _run(*build.ZIG, "-target", "x86_64-windows-gnu", "-shared", source, "-o", shim)
         wheel = build_wheel("win_amd64", folder, light=True)
-        self.install(wheel, "colorama")  # which this machine's pip leaves out, by its marker
-        self.install(wheel, again=True)
+        needs, had = (ROOT / "requirements-light.txt").read_text(), folder / "installed.txt"
+        if had.exists() and had.read_text() == needs:
+            self._install("--force-reinstall", "--no-deps", wheel)
+        else:  # This machine's pip would leave colorama out, by its marker.
+            _pip("download", ["win_amd64"], "--dest", folder / "wheels", wheel, "colorama")
+            self._install("--force-reinstall", wheel)
+            had.write_text(needs)
 
     @property
     def texnets(self):
         return ["wine", self._folder / "python" / "Scripts" / "texnets.exe"]
 
-    def install(self, *packages, again=False):
-        wheels = self._folder / "wheels"
-        if not again:
-            _pip("download", ["win_amd64"], "--dest", wheels, *packages)
+    def _install(self, *arguments):
         (bundled,) = self._folder.glob("python/Lib/ensurepip/_bundled/pip-*.whl")
         pip = [*self.python, bundled / "pip", "--isolated", "install", "--quiet", "--no-compile"]
-        pip += ["--no-index", "--find-links", wheels]
-        self.run([*pip, *["--force-reinstall", "--no-deps"] * again, *packages], self._folder)
+        self.run([*pip, "--no-index", "--find-links", "wheels", *arguments], self._folder)
 
 
 class Arm(System):
