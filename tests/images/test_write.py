@@ -49,7 +49,8 @@ def test_values_survive_any_division_into_strips(extension, tmp_path, rng):
             if extension != "exr" or "float" in dtype:
                 assert result.layout == source.layout
             if dtype == "uint8" and channels <= 4 and extension != "exr":
-                with Image.open(path) as image:
+                # By name, Pillow would map the file, and Windows could not replace it.
+                with path.open("rb") as file, Image.open(file) as image:
                     np.testing.assert_array_equal(
                         np.atleast_3d(image), np.rint(source.pixels * 255)
                     )
