@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from safetensors import SafetensorError, safe_open
@@ -33,7 +33,7 @@ class ResNetMaps:
         path = hub_file(RESNET18)
         try:
             with safe_open(path, "numpy") as weights:
-                model = _Graph(weights).model(blocks)
+                model = _Graph(weights.get_tensor).model(blocks)
         except SafetensorError as error:
             raise WeightsUnavailable(f"{path} is damaged ({error}). Delete it.") from error
         self._session = open_session(model, keep_memory=False)
@@ -45,8 +45,8 @@ class ResNetMaps:
 
 
 class _Graph:
-    def __init__(self, weights: safe_open) -> None:
-        self._weight = weights.get_tensor
+    def __init__(self, weight: Callable[[str], np.ndarray]) -> None:
+        self._weight = weight
         self._nodes: list[bytes] = []
         self._constants: list[bytes] = []
 

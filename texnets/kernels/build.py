@@ -26,7 +26,7 @@ LEVEL_FLAGS: dict[str, tuple[str, ...]] = {
     "avx512vnni": ("-mavx512f", "-mavx512bw", "-mavx512vnni"),
 }
 _FUSED = ("-mfma", "-ffp-contract=fast")
-_OTHER_LEVELS = {
+_OTHER_LEVELS: dict[str, dict[str, tuple[str, ...]]] = {
     "cpu.c": {"portable": ()},
     # Below AVX2, ONNX Runtime is the faster.
     "network.c": {"avx2": ("-mavx2", *_FUSED), "avx512": ("-mavx512f", *_FUSED)},
@@ -48,7 +48,7 @@ def sources() -> list[Path]:
 
 
 def levels(source: Path) -> dict[str, tuple[str, ...]]:
-    return dict(_OTHER_LEVELS.get(source.name, LEVEL_FLAGS))
+    return _OTHER_LEVELS.get(source.name, LEVEL_FLAGS)
 
 
 def library_name(source: Path, level: str, windows: bool = ON_WINDOWS) -> str:
