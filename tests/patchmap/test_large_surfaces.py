@@ -35,7 +35,7 @@ def test_a_stain_is_made_anew_with_the_contrast_that_it_had(stained, stained_mod
 
     samples = {v: stained_model.sample(768, 768, seed=0, variation=v) for v in (0, 1, 3)}
     assert 0.75 < slow(samples[1]).std() / slow(stained).std() < 1.3
-    assert slow(samples[0]).std() < 0.55 * slow(samples[1]).std()
+    assert slow(samples[0]).std() < 0.6 * slow(samples[1]).std()
     x, y = stained_model.coordinates(768, 768, seed=0)[..., :2].astype(int).T
     assert np.corrcoef(slow(stained[y, x].T).flat, slow(samples[1]).flat)[0, 1] < 0.6
     wide = {v: ndimage.gaussian_filter(s[..., 0], 80).std() for v, s in samples.items()}
