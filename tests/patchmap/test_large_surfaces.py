@@ -140,7 +140,7 @@ def test_seams_follow_the_valleys_of_a_height_map():
     exemplar = Exemplar(np.dstack([blobs(160, 160), height]).astype(np.float32), Layout(maps))
 
     def height_at_seams(*settings):
-        x, y = small_map(exemplar, *settings).coordinates(512, 512, seed=0)[..., :2].astype(int).T
+        x, y = small_map(exemplar, *settings).coordinates(1024, 1024, seed=0)[..., :2].astype(int).T
         return height[y, x][1:][abs(np.diff(x, axis=0)) + abs(np.diff(y, axis=0)) > 1].mean()
 
     assert height_at_seams() < 0.95 * height_at_seams("joints=false")

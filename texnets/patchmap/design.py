@@ -132,7 +132,7 @@ def design_rules(
         overhang=36,
         potential_weight=3,
         tolerance=400,
-        correction_anchors=_ANCHORS // 3,
+        correction_anchors=_ANCHORS // (4 if config.spacing else 3),  # which pays for its time
         scatter=int(config.scatter),
         corrections_in_phase=int(config.joints),
         clone_cost=int(_CLONE_COST * config.spacing),

@@ -22,6 +22,7 @@ from texnets.patchmap.runtime.source_table import (
 )
 
 _KERNEL = Kernel(Path(__file__).parent / "c/pieces.c")
+_KEPT_JOBS = 8
 
 
 class PatchPlacer:
@@ -30,6 +31,7 @@ class PatchPlacer:
     def __init__(self, table: SourceTable) -> None:
         self.table = table
         self._fields = _table_fields(table)
+        self._jobs: dict[int, tuple[SynthesisPass, ctypes.Structure]] = {}
 
     def __reduce__(self) -> tuple[type[PatchPlacer], tuple[SourceTable]]:
         return PatchPlacer, (self.table,)  # a copy has addresses of its own
@@ -81,8 +83,13 @@ class PatchPlacer:
         return costs
 
     def _job(self, terms: SynthesisPass) -> ctypes.Structure:
-        fields = terms._asdict()
-        return _KERNEL.struct("Job")(anchor_count=fields.pop("anchors"), **fields, **self._fields)
+        """Filling one takes as long as laying a piece. Its pass is kept too, so no id is reused."""
+        if (known := self._jobs.get(id(terms))) is None:
+            if len(self._jobs) >= _KEPT_JOBS:
+                self._jobs.clear()
+            fields = terms._asdict() | self._fields | {"anchor_count": terms.anchors}
+            known = self._jobs[id(terms)] = terms, _KERNEL.struct("Job")(**fields)
+        return known[1]
 
 
 def _table_fields(table: SourceTable) -> dict[str, object]:

@@ -306,7 +306,7 @@ def _clones(
 
     A few cells of the canvas each stand for a square around them.
     """
-    cell, stride, short = table.cell, max(2, table.sight // 4), min(piece.width, piece.height)
+    cell, stride, short = table.cell, max(2, table.sight // 3), min(piece.width, piece.height)
     core = (terms.core_x, terms.core_y) if terms.fills else (short, short)
     j, i = (stride * index for index in np.nonzero(canvas[::stride, ::stride] >= 0))
     sources = np.divmod(canvas[j, i] & POSITION, table.width)[::-1]

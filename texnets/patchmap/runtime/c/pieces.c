@@ -323,7 +323,7 @@ static inline int32_t between(int32_t value, int32_t most) {
 }
 
 static void add_clones(const Job *job, Work *w, const Piece *p, int32_t n) {
-    const int32_t cell = job->cell, sight = job->sight, stride = sight < 8 ? 2 : sight / 4;
+    const int32_t cell = job->cell, sight = job->sight, stride = sight < 6 ? 2 : sight / 3;
     const int32_t px = job->period[0], py = job->period[1], far = sight * cell * sight * cell;
     const int32_t least = p->width < p->height ? p->width : p->height;
     const int32_t cx = job->fills ? job->core_x : least, cy = job->fills ? job->core_y : least;
