@@ -33,7 +33,8 @@ SETTINGS = """\
 ## Settings
 
 Give a setting as `KEY=VALUE` on the command line, in `overrides`, or in a YAML file; see
-[training.md](training.md#settings). `texnets methods METHOD --preset NAME` prints a preset.
+[training.md](training.md#presets-and-settings).
+`texnets methods METHOD --preset NAME` prints a preset.
 """
 MEMBERS = {
     "Model": None,

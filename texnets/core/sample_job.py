@@ -10,9 +10,7 @@ import numpy as np
 
 from texnets import images
 from texnets.core import blocks
-from texnets.core.framing import MAX_ORIGIN as MAX_ORIGIN
 from texnets.core.framing import Frame
-from texnets.core.framing import checked_window as checked_window
 from texnets.core.noise import pick_seed
 from texnets.core.quality import Readers, qualities_of, quality_named
 from texnets.core.sample_keywords import DECLARED, Declared
