@@ -1,6 +1,7 @@
 """One model and seed give one picture of quality baked, in every host."""
 
 import json
+import re
 import runpy
 import sys
 from pathlib import Path
@@ -12,8 +13,10 @@ import torch
 
 import texnets
 from tests.export.engines.mock import MATERIAL, pieces_model
+from texnets.export.onnx.baked import OPERATORS
 from texnets.images import Layout
 from texnets.kernels.onnx_session import open_session
+from texnets.neural.runtime.onnx_graph import PORTABLE_OPERATORS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit.*")
 
@@ -56,6 +59,8 @@ def test_torchscript_gives_any_window_and_any_tile(model, tmp_path, caplog, asse
             assert_sampled(picture, model, 900, 0, 0, *size, tile=True, quality="baked")
         with pytest.raises(torch.jit.Error, match="width and height must be"):
             script(1, 0, 0, 8, 70_000)
+        with pytest.raises(torch.jit.Error, match="needs float32"):
+            script.to(torch.bfloat16)(1, 0, 0, 8, 8)
 
 
 def test_pt2_serves_any_request(tmp_path, assert_sampled):
@@ -115,3 +120,13 @@ def test_the_flyover_example_runs(tmp_path, monkeypatch, capsys):
     names = runpy.run_path(str(Path(__file__).parents[2] / "examples/flyover.py"))
     assert "frames a second" in capsys.readouterr().out and (tmp_path / "flyover.png").is_file()
     assert names["screen"].shape == (360, 640, 3) and names["screen"].std() > 0.02
+
+
+@pytest.mark.parametrize(("quality", "start"), [("baked", "Its"), ("fast", "The network's")])
+def test_the_manual_lists_the_operators_of_a_real_export(quality, start, tmp_path):
+    page = (Path(__file__).parents[2] / "docs/export.md").read_text()
+    listed = set(re.findall(r"[A-Z]\w+", page.split(f"{start} operators are")[1].split(".")[0]))
+    model = MODELS["material"]() if quality == "baked" else "rock"
+    (path,) = texnets.export_model(model, tmp_path / "m.onnx", quality=quality)
+    used = {node.op_type for node in onnx.load(path).graph.node} - {"Constant"}
+    assert used <= listed == (OPERATORS if quality == "baked" else PORTABLE_OPERATORS)

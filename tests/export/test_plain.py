@@ -96,10 +96,11 @@ def steps_across_tiles(picture, side):
     return max(own[side - 1 :: side].mean() / own.mean() for own in steps)
 
 
-@pytest.mark.parametrize(("kind", "side"), [("pixel art", 16), ("lattice", 50)])
+@pytest.mark.parametrize(("kind", "side"), [("pixel art", 16), ("resampled", 50)])
 def test_a_tiled_map_is_seamless_and_its_wang_set_is_whole(kind, side, tmp_path, monkeypatch):
     monkeypatch.setattr("texnets.export.plain.tiled._LEAST_CELLS", 8)
-    texnets.export_model(trained_map(kind), tmp_path / "g", "tiled", size=(side, side), seed=1)
+    model = trained_map(kind) if kind == "pixel art" else pieces_model()
+    texnets.export_model(model, tmp_path / "g", "tiled", size=(side, side), seed=1)
     level = pytiled_parser.parse_map(tmp_path / "g/g.tmx")
     ((tileset,), numbers) = level.tilesets.values(), np.array(level.layers[0].data) - 1
     (wang,) = tileset.wang_sets
@@ -114,7 +115,7 @@ def test_a_tiled_map_is_seamless_and_its_wang_set_is_whole(kind, side, tmp_path,
     fitted, shuffled = (
         np.vstack([np.hstack(row) for row in tiles[order]]) for order in (numbers, numbers[::-1].T)
     )
-    assert steps_across_tiles(fitted, side) < min(1.3, steps_across_tiles(shuffled, side))
+    assert steps_across_tiles(fitted, side) < 0.7 * steps_across_tiles(shuffled, side)
     assert kind != "pixel art" or set(sheet.flat) == {0, 200}
 
 

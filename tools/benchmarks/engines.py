@@ -68,9 +68,8 @@ def frames(engine: str, folder: Path, browser: Browser | None = None) -> list[Ro
     steep = replace(level, mesh=terrain(np.zeros((2, 2)), np.ones((2, 2, 3))))
     shots = {"by UVs": ours, "triplanar and level": level, "triplanar at worst": steep}
     shots |= {"hex tiling": replace(plain, hex=True)} if engine == "three" else {}
-    first, *rest = (
-        picture.seconds for picture in render(engine, [plain, *shots.values()], browser)
-    )
+    pictures = render(engine, [plain, *shots.values()] * 2, browser)
+    first, *rest = np.reshape([picture.seconds for picture in pictures], (2, -1)).min(0)
     return [
         Row(f"A lit ground in {engine}, {label}", f"{seconds / first:.1f} times the plain maps'")
         for label, seconds in zip(shots, rest, strict=True)

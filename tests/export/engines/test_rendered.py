@@ -144,6 +144,18 @@ def pictures(engine, browser, tmp_path_factory):
     shots["ground"] = Shot(exported("rows", rows), **far)
     shots["ground standard"] = Shot(maps={"colour": str(file)}, **far)
 
+    rows.photo.atlas[:] = 255 * (np.indices((64, 64)).sum(0) % 2)[..., None]
+    (file,) = write_image(stage / "checks.png", rows.photo.atlas / 255, rows.layout)
+    far = {"scale": 1000, "size": (48, 48)}
+    shots["afar"] = Shot(exported("checks", rows), **far)
+    shots["afar standard"] = Shot(maps={"colour": str(file)}, **far)
+
+    measured = CASES["colour"]()
+    measured.record.update(pixels_per_metre=SIDE / 2, metres_on_uvs=True)
+    knobs = {} if engine == "blender" else {"uv_metres": 2.0}  # its script measures the mesh
+    own = {"scale": None, "origin": ORIGIN, "knobs": knobs, "gltf": str(stage / "scene.glb")}
+    shots["measured"] = Shot(exported("measured", measured, 3), **SHOT | own)
+
     textures, seen = scenes.export_blend(stage / "both", engine), {}
     mask = standard("mask", scenes.MASK, Layout.plain(1))["colour"]
     common = {"size": (scenes.SIDE, scenes.SIDE), "sun": True}
@@ -163,6 +175,7 @@ def pictures(engine, browser, tmp_path_factory):
 
     found = render(engine, list(shots.values()), browser)
     results = {name: picture.pixels for name, picture in zip(shots, found, strict=True)}
+    results["gltf"] = stage / "scene.glb"
     return results | seen | {f"{name} drawn": 255 * pixels for name, pixels in drawn.items()}
 
 
@@ -230,6 +243,20 @@ def test_magnified_it_has_no_seams(pictures):
 
 def test_at_a_grazing_angle_it_is_filtered_as_a_plain_tile_is(pictures):
     assert pictures["ground"][-20:].std() > 20
-    # Our taps stop at the exemplar's edge, and three.js makes a plain tile's mipmaps from linear
-    # colour.
+    # Our taps stop at the exemplar's edge.
     assert_close(pictures["ground"], pictures["ground standard"], 16, 2.2)
+
+
+def test_from_afar_black_and_white_are_as_bright_as_in_a_plain_tile(pictures):
+    assert abs(pictures["afar"].mean() - pictures["afar standard"].mean()) < 8
+
+
+def test_a_measured_model_has_its_true_size_on_uvs(pictures):
+    assert_close(pictures["measured"], pictures["colour"], 1, 0.1)
+
+
+def test_blenders_gltf_exporter_finds_a_plain_material(engine, pictures):
+    if engine != "blender":
+        pytest.skip("Only Blender exports glTF.")
+    data = pictures["gltf"].read_bytes()
+    assert b"baseColorTexture" in data and b"colour_map" in data and b"lookup" not in data

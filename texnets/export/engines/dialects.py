@@ -24,6 +24,8 @@ class Dialect(NamedTuple):
     is_hlsl: bool = False
     decodes_if: str = ""
     """Opens a directive that holds where the engine decodes sRGB textures, if it may not."""
+    branch_reads: Mapping[str, str] = {}
+    """Those of `reads` that must be written otherwise inside a branch."""
 
 
 GLSL = Dialect(
@@ -145,7 +147,8 @@ def _body(
         wanted = set(re.findall(r"\w+", outer))
         kinds = {line.name: line.type for line in lines if line.name in wanted}
         lines = [line._replace(type="") if line.name in kinds else line for line in lines]
-        texts = [text for line in lines for text in _assignment(line, dialect, samplers)]
+        own = dialect._replace(reads={**dialect.reads, **dialect.branch_reads})
+        texts = [text for line in lines for text in _assignment(line, own, samplers)]
         body += _guarded(when, kinds, texts, dialect)
     return body
 

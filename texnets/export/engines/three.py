@@ -9,6 +9,10 @@ from texnets.export.engines import dialects
 from texnets.export.engines.material import Material, World
 
 _TYPES = {"number": "float", "switch": "float", "vector": "vec2", "colour": "vec3"}
+_SURFACE = dialects.GLSL._replace(
+    reads={**dialects.GLSL.reads, "tap": "TEXNETS_TAP({name}, {uv}, {dx}, {dy})"},
+    branch_reads=dialects.GLSL.reads,
+)
 
 
 def files(material: Material, folder: Path) -> dict[str, str]:
@@ -24,7 +28,7 @@ def files(material: Material, folder: Path) -> dict[str, str]:
         "three_include.txt",
         textures="\n".join(entries),
         samplers="\n".join(f"uniform highp sampler2D {s.name};" for s in material.samplers),
-        functions=dialects.definitions(material.surfaces, dialects.GLSL).replace("`", ""),
+        functions=dialects.definitions(material.surfaces, _SURFACE).replace("`", ""),
     )
     names = {knob.name: dialects.uniform(knob.name) for knob in material.knobs}
     defaults = (f"  {k.name}: {json.dumps(k.default)}, // {k.help}." for k in material.knobs)

@@ -17,8 +17,9 @@ from texnets.export.engines.writing import names_of
 from texnets.export.job import ExportJob
 from texnets.export.plain.maps import standard_maps
 from texnets.patchmap.baked.arrangement import arrange_tiles
-from texnets.patchmap.baked.bake import bake_tiles
+from texnets.patchmap.baked.bake import UNSEEN_BEND, bake_tiles
 from texnets.patchmap.baked.drawing import Drawer
+from texnets.patchmap.baked.tiles import bend
 
 if TYPE_CHECKING:
     from texnets.patchmap.runtime.source import IndirectionMap
@@ -27,6 +28,7 @@ _COLOURS = 3
 _ACROSS = _COLOURS**2
 _SIDES = range(8, 513)
 _LEAST_CELLS = 32  # a photo's smaller tile is all border, and recurs as a grid
+_MOST_MORE_CELLS = 128
 _MAP_SIDE = 32
 _CORNERS = ("top_left", "top_right", "bottom_left", "bottom_right")
 
@@ -64,12 +66,16 @@ def export(job: ExportJob) -> list[Path]:
 
 
 def _cells(photo: IndirectionMap, side: int) -> int:
-    """Of a tile that has the photo's own pixels, as nearly as can be."""
+    """Of a tile that has the photo's own pixels, or as few more as a regular pattern needs."""
+    if photo.hard and side % photo.cell:
+        raise TexnetsError(f"This pixel art needs a --size that is a multiple of {photo.cell}.")
+    least = side // photo.cell if photo.hard else max(round(side / photo.cell), _LEAST_CELLS)
+    choices = range(least, least + _MOST_MORE_CELLS)
+    cells = min(choices, key=lambda count: max(bend(photo.rules, count), UNSEEN_BEND))
     if photo.hard:
-        if side % photo.cell:
-            raise TexnetsError(f"This pixel art needs a --size that is a multiple of {photo.cell}.")
-        return side // photo.cell
-    cells = photo.tile_cells(max(round(side / photo.cell), _LEAST_CELLS))
+        if cells != least:
+            notice(f"This pattern fits tiles of --size {cells * photo.cell} better.")
+        return least
     if cells * photo.cell != side:
         notice(f"Each tile is resampled from {cells * photo.cell} pixels of the texture.")
     return cells

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from texnets.patchmap.runtime.source import IndirectionMap
 
 _MOST_CELLS = 128
-_UNSEEN_BEND = 0.01
+UNSEEN_BEND = 0.01  # the share by which a lattice may change to fit a tile, and not show it
 _TONE_SPAN = 9.0  # standard deviations, from the lowest byte to the highest
 
 
@@ -135,7 +135,7 @@ def _tile_shape(photo: IndirectionMap, budget: str) -> tuple[int, int]:
     if budget != "normal":
         return 2, photo.tile_cells(_MOST_CELLS // (2 if budget == "draft" else 1))
     small, large = (photo.tile_cells(most) for most in (_MOST_CELLS, 2 * _MOST_CELLS))
-    is_bent = bend(photo.rules, small) > bend(photo.rules, large) + _UNSEEN_BEND
+    is_bent = bend(photo.rules, small) > bend(photo.rules, large) + UNSEEN_BEND
     return (2, large) if is_bent else (3, small)
 
 

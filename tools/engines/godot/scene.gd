@@ -64,7 +64,7 @@ func exported(shot) -> Material:
 	return material
 
 
-func surface(mesh) -> Mesh:
+func surface(mesh, with_tangents: bool) -> Mesh:
 	var tool := SurfaceTool.new()
 	tool.begin(Mesh.PRIMITIVE_TRIANGLES)
 	for at in len(mesh.places):
@@ -75,7 +75,8 @@ func surface(mesh) -> Mesh:
 	for triangle in mesh.triangles:
 		for corner in [0, 2, 1]:  # clockwise
 			tool.add_index(int(triangle[corner]))
-	tool.generate_tangents()
+	if with_tangents:
+		tool.generate_tangents()
 	return tool.commit()
 
 
@@ -119,7 +120,7 @@ func stage(shot) -> SubViewport:
 
 	var ground := MeshInstance3D.new()
 	var rows: Array = shot.placement
-	ground.mesh = surface(shot.mesh)
+	ground.mesh = surface(shot.mesh, not shot.folder)  # an export must do without
 	ground.basis = Basis(vector(rows[0]), vector(rows[1]), vector(rows[2])).transposed()
 	ground.position = Vector3(rows[0][3], rows[1][3], rows[2][3])
 	ground.material_override = exported(shot) if shot.folder else standard(shot)

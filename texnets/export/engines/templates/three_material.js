@@ -27,6 +27,19 @@ if (texnets_displacement != 0.0) {
   transformed += normalize(objectNormal) * lift;
 }`;
 
+// The GPU's own derivatives make a tap cheaper. They are right unless a pixel of the 2x2 block
+// lies in another piece. This needs every pixel to come here, which a projection or a blend skips.
+const QUICK_TAP = `
+vec4 texnets_tap(sampler2D map, vec2 uv, vec2 dx, vec2 dy) {
+  float error = length(vec4(dFdx(uv) - dx, dFdy(uv) - dy));
+  float parted = float(error > 0.25 * length(vec4(dx, dy)));
+  vec4 value = texture(map, uv);
+  if (parted + fwidth(parted) > 0.0) value = textureGrad(map, uv, dx, dy);
+  return value;
+}
+#define TEXNETS_TAP texnets_tap
+`;
+
 // What follows each of three's own chunks. Its colour, roughness and so on multiply ours.
 const VERTEX = {
   clipping_planes_pars_vertex: `${DECLARATIONS}
@@ -103,13 +116,27 @@ class EndlessMaterial extends THREE.MeshStandardMaterial {
 
   onBeforeCompile(shader) {
     Object.assign(shader.uniforms, this.uniforms);
-    shader.vertexShader = extended(shader.vertexShader, VERTEX);
-    shader.fragmentShader = extended(shader.fragmentShader, FRAGMENT);
+    const byUv = !this.isTriplanar;
+    // As a constant, it lets the compiler drop two of the three projections.
+    const knob = "uniform float texnets_triplanar;";
+    const fixed = (text) => text.replace(knob, byUv ? "const float texnets_triplanar = 0.0;" : knob);
+    const tap = byUv && has.soft && !has.blend ? QUICK_TAP : "";
+    shader.vertexShader = fixed(extended(shader.vertexShader, VERTEX));
+    shader.fragmentShader = tap + fixed(extended(shader.fragmentShader, FRAGMENT));
+  }
+
+  get isTriplanar() {
+    return Boolean(this.uniforms.texnets_triplanar.value);
+  }
+
+  onBeforeRender() {
+    if (this.wasTriplanar !== this.isTriplanar) this.needsUpdate = true;
+    this.wasTriplanar = this.isTriplanar;
   }
 
   // Or two exports in one scene would be given the same program.
   customProgramCacheKey() {
-    return import.meta.url + glsl;
+    return import.meta.url + this.isTriplanar + glsl;
   }
 
   copy(source) {
