@@ -24,6 +24,8 @@ ROOT = Path(__file__).parents[1]
 def test_the_ready_models_are_small_and_credited_and_have_both_qualities():
     models = {name: texnets.load(name).info() for name in ready_models()}
     assert models.pop("demo")["qualities"] == ["fast", "photo"]
+    mixable = models.pop("autumn")
+    assert mixable["generator"]["mixes"] == 2 and ready_models()["autumn"].stat().st_size < 3e6
     assert len(models) >= 5 and any(facts["channels"] > 4 for facts in models.values())
     for name, facts in models.items():
         assert facts["preset"] == "best" and facts["finished"]

@@ -3,20 +3,19 @@
     python -m tools.mixing OUT [--scores]
 
 OUT keeps the models, so a second call trains only what is missing. `--scores` also trains each
-exemplar's own generator, and compares `shapes` and the time of a sample.
+exemplar's own generator, and compares `shapes`.
 """
 
 from __future__ import annotations
 
 import argparse
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw
 
 import texnets
-from tools.benchmarks.rows import best_seconds, textures_folder
+from tools.benchmarks.rows import textures_folder
 
 PAIRS = (("sand", "gravel"), ("grass", "dry_leaves"), ("moss", "rust"))
 WIDTH, HEIGHT = 1200, 170
@@ -40,17 +39,11 @@ def strips(mixable: texnets.Model, maps: list[texnets.Model]) -> dict[str, np.nd
 
 
 def print_scores(folder: Path, pair: tuple[str, str], mixable: texnets.Model) -> None:
-    def seconds(model: texnets.Model) -> float:
-        return best_seconds(partial(model.sample, 1024, 1024, seed=0))
-
     for name, pure in zip(pair, np.eye(2), strict=True):
         own = kept(folder / f"{name}_own.texnet", (name,), overrides=["store_map=false"])
         samples = [own.sample(512, 512, seed=0), mixable.sample(512, 512, seed=0, mix=pure)]
         scores = texnets.evaluate(textures_folder() / f"{name}.png", samples, metrics=["shapes"])
-        print(
-            f"{name}: shapes {scores[0]['shapes']:.2f} alone, {scores[1]['shapes']:.2f} mixable;",
-            f"a mix samples in {seconds(mixable) / seconds(own):.2f} times the time",
-        )
+        print(f"{name}: {scores[0]['shapes']:.2f} alone, {scores[1]['shapes']:.2f} as a pure mix")
 
 
 def main() -> None:

@@ -260,7 +260,18 @@ class OTNet(ModelModule[NetConfig]):
         for parameter in idle:
             parameter.grad = None
         self._descend()
+        if shared:
+            self._pool_running_means(busy)
         return figures
+
+    def _pool_running_means(self, learners: Sequence[Learner]) -> None:
+        """All ranks must hold one state, since a checkpoint keeps only the first's."""
+        state = (value for one in learners for value in one.state_dict(keep_vars=True).values())
+        buffers = [v for v in state if type(v) is Tensor and v.is_floating_point()]
+        if buffers:
+            pooled = self._mean_over_ranks(torch.cat([one.flatten().float() for one in buffers]))
+            for one, part in zip(buffers, pooled.split([b.numel() for b in buffers]), strict=True):
+                one.copy_(part.view_as(one))
 
     def _descend(self) -> None:
         """Steps the optimisers: on their own schedulers, or else on `config.optimizer`'s."""
