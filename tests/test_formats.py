@@ -13,7 +13,8 @@ import texnets
 
 FIXTURES = Path(__file__).parent / "fixtures"
 VERSIONS = sorted(path.parent for path in FIXTURES.glob("v*/stopped.texnet.ckpt"))
-MODELS = sorted(FIXTURES.glob("v*/*.texnet"))
+MODELS = sorted(FIXTURES.glob("v[123]/*.texnet"))
+"""test_pinned_pictures.py has these too, and the later ones."""
 
 
 @pytest.mark.parametrize("file", MODELS, ids=lambda file: f"{file.parent.name}-{file.stem}")

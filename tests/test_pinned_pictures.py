@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import texnets
+from texnets.core.archive import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
 FAR = {"origin": (-20, 10**9)}
@@ -31,6 +32,11 @@ def requests(model):
         asked["baked varied"] = {"quality": "baked", "variation": 2}
         asked["photo guided"] = {"guide": np.eye(2)}
         asked["photo blended"] = {"blend": model, "mask": np.eye(2), "layer_scale": 1.5}
+    if model.record["config"].get("mixable"):
+        asked["fast mixed"] = {"mix": [0.3, 0.7]}
+        asked["fast mixed by a picture"] = {"mix": np.eye(2)}
+    if model.photo and model.format_version >= 4:
+        asked["photo strip"] = {"strip": "x"}
     return asked
 
 
@@ -58,6 +64,7 @@ def test_every_stored_model_is_pinned_in_every_quality():
     for file in FIXTURES.glob("v*/*.texnet"):
         wanted = {f"{file.stem} {request}" for request in requests(load(file))}
         assert wanted <= set(np.load(file.with_name("pinned.npz"))), file
+    assert (FIXTURES / f"v{FORMAT_VERSION}" / "pinned.npz").is_file()
 
 
 if __name__ == "__main__":
