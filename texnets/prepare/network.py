@@ -22,10 +22,13 @@ _FEWEST_PIXELS, _MIRRORED_PIXELS = 220**2, 1.2e6
 """The smallest copy to run on, and the largest that is also run as its mirror image."""
 _COARSER = 0.55
 """The say of the next smaller copy, in all that is large enough for it to show."""
-_DEPTH = 1.3
+_DEPTH = 1.4
 """The network flattens what it is unsure of. This gives a usual surface its true slopes."""
 _TILE, _MARGIN, _STRIDE = 1152, 64, 16
-_USUAL_SLANT = 0.9
+_USUAL_SLANT = 0.8
+_LIGHT_IN_DOUBT, _BOLDER = np.array([0, 0.2], np.float32), 2.2
+"""The network learnt on small crops, so it stays near its first guess of a light from above. A
+whole photo bears out this many times its departure from that."""
 _MIRRORED_MAPS = np.float32([-1, 1, 1, 1])[:, None, None]
 _MIRRORED_LIGHT = np.float32([-1, 1, 1, -1, 1, 1])
 _LOCAL_MEAN_SIGMA = 32
@@ -109,6 +112,14 @@ def _both_ways(planes: np.ndarray, light: np.ndarray) -> tuple[np.ndarray, np.nd
     return maps / 2, (seen + seen_in_mirror * _MIRRORED_LIGHT) / 2
 
 
+def _light_of(copies: list[np.ndarray]) -> np.ndarray:
+    """The light's x and y, from the inputs of the smaller copies."""
+    small = [planes for planes in copies if planes[0].size < _MIRRORED_PIXELS / 2] or copies[-1:]
+    seen = np.mean([_both_ways(planes, np.zeros(6, np.float32))[1][:2] for planes in small], 0)
+    light = _BOLDER * (seen - _LIGHT_IN_DOUBT) + _LIGHT_IN_DOUBT
+    return light * min(1, _USUAL_SLANT / (np.hypot(*light) + 1e-6))
+
+
 def estimate(linear: np.ndarray, light_from: float | None = None, wraps: bool = False) -> Estimate:
     """`light_from` is in degrees, clockwise from the picture's top; None has it estimated.
 
@@ -122,17 +133,10 @@ def estimate(linear: np.ndarray, light_from: float | None = None, wraps: bool = 
         copies.append(np.maximum(resized(copies[-1], (width // 2, height // 2)), 0))
     inputs = in_threads(network_input, copies)
     if light_from is None:
-        small = [planes for planes, _ in inputs if planes[0].size < _MIRRORED_PIXELS / 2]
-        seen = [
-            _both_ways(planes, np.zeros(6, np.float32))[1] for planes in small or [inputs[-1][0]]
-        ]
-        light = np.mean(seen, 0)
+        x, y = _light_of([planes for planes, _ in inputs])
     else:
-        x, y = (
-            _USUAL_SLANT * np.sin(np.radians(light_from)),
-            _USUAL_SLANT * np.cos(np.radians(light_from)),
-        )
-        light = np.array([x, y, x * x, 2 * x * y, y * y, 1], np.float32)
+        x, y = (_USUAL_SLANT * wave(np.radians(light_from)) for wave in (np.sin, np.cos))
+    light = np.array([x, y, x * x, 2 * x * y, y * y, 1], np.float32)
     coarse: np.ndarray | None = None
     for planes, unit in reversed(inputs):
         maps = _both_ways(planes, light)[0]
