@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from texnets.images.limits import MAX_OUTPUT_SIDE
 from texnets.legacy.torch_photo.growth import Plane
 from texnets.legacy.torch_photo.pieces import Box, as_rows, cut_out, rows_at
-from texnets.patchmap.runtime import painter
+from texnets.patchmap.runtime.rules import REACH, SMOOTH_REACH
 from texnets.patchmap.runtime.source import IndirectionMap
 
 
@@ -25,7 +25,7 @@ class Photo(nn.Module):
         self.block = 2 * MAX_OUTPUT_SIDE  # one call, so that no block of the map is grown twice
         self.cell, self.scale, self.hard = photo.cell, photo.scale, photo.hard
         self.pad, self.atlas_width = photo.rules.pad, photo.atlas.shape[1]
-        self.reach, self.smooth_reach = painter.REACH, painter.SMOOTH_REACH
+        self.reach, self.smooth_reach = REACH, SMOOTH_REACH
         self.shifted, smooth = bool(photo.shift_limits.any()), np.flatnonzero(photo.smooth)
         atlas, nothing = photo.atlas, np.zeros((1, 1, 1), np.float32)
         self.counts = float(np.iinfo(atlas.dtype).max) if atlas.dtype.kind == "u" else 1.0
