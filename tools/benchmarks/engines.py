@@ -14,12 +14,13 @@ from pathlib import Path
 
 import numpy as np
 from playwright.sync_api import Browser
+from scipy.spatial.transform import Rotation
 
 import texnets
 from texnets.export.viewer import write_html
 from tools.benchmarks.released import RELEASE, python_in, released_python
 from tools.benchmarks.rows import Row, run_process, textures_folder
-from tools.engines import Shot, render, terrain
+from tools.engines import Shot, render
 from tools.screenshot import headless_chromium, wait_until_drawn
 
 _SCAN, _BEFORE = "rocky_trail_02", "30d9d15"
@@ -64,8 +65,10 @@ def frames(engine: str, folder: Path, browser: Browser | None = None) -> list[Ro
     maps = {role: str(scan / f"{_SCAN}_{word}_1k.jpg") for role, word in _FILES.items()}
     plain, ours = replace(_FRAME, maps=maps), replace(_FRAME, folder=str(folder / engine))
     level = replace(ours, scale=ours.scale / 2, knobs={"triplanar": True})
-    # Only its normals lean, so that the same pixels read all three projections.
-    steep = replace(level, mesh=terrain(np.zeros((2, 2)), np.ones((2, 2, 3))))
+    # Only the object's axes lean, so that the same pixels read all three projections.
+    axes = np.eye(4)
+    axes[:3, :3] = Rotation.align_vectors([[0, 1, 0]], [[1, 1, 1]])[0].as_matrix()
+    steep = replace(level, placement=axes, knobs={"triplanar": True, "object_space": True})
     shots = {"by UVs": ours, "triplanar and level": level, "triplanar at worst": steep}
     shots |= {"hex tiling": replace(plain, hex=True)} if engine == "three" else {}
     pictures = render(engine, [plain, *shots.values()] * 2, browser)

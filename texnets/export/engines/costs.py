@@ -11,8 +11,6 @@ from texnets.patchmap.baked import program
 from texnets.patchmap.baked.tileset import BLOCK, PHONE_SIDE, Baked, Texture, Tileset
 
 _BYTES_A_TEXEL = {"none": 4, "high": 1, "low": 0.5}
-# These engines load a PNG file as it is.
-_UNCOMPRESSED = {"three": "as PNG files, or {} as KTX2", "blender": "in Blender"}
 
 
 def imported(tileset: Tileset, budget: str) -> dict[str, Texture]:
@@ -61,11 +59,18 @@ def mean_fetches(baked: Baked) -> float:
 
 
 def report(baked: Sequence[Baked], textures: Sequence[Texture], engine: str) -> None:
-    plain = [texture._replace(compression="none") for texture in textures]
-    compressed, whole = (f"{video_bytes(each) / 2**20:.1f} MiB" for each in (textures, plain))
-    memory = f"{compressed} of video memory once the engine has compressed it"
-    if engine in _UNCOMPRESSED:
-        memory = f"{whole} of video memory {_UNCOMPRESSED[engine].format(compressed)}"
+    def size(compression: str = "") -> str:
+        """With every texture that may be compressed at this level, or else at its own."""
+        own = [
+            t._replace(compression=compression) if compression and t.compression != "none" else t
+            for t in textures
+        ]
+        return f"{video_bytes(own) / 2**20:.1f} MiB"
+
+    memory = {  # these two load a PNG file as it is
+        "three": f"{size('none')} of video memory as PNG files, or {size('high')} as KTX2",
+        "blender": f"{size('none')} of memory",
+    }.get(engine, f"{size()} of video memory once the engine has compressed it")
     fetches = " or ".join(f"{mean_fetches(each):g}" for each in baked)
     logger.info(f"The material takes {memory}. A pixel makes {fetches} fetches on the mean.")
     for texture in (t for t in textures if max(t.width, t.height) > PHONE_SIDE):

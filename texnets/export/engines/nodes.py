@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +24,12 @@ _OPERATIONS = {
     "pow": "POWER",
     "sin": "SINE",
 }
-_FOLDED = {"length": np.linalg.norm, "max": np.maximum, "min": np.minimum, "clamp": np.clip}
+_FOLDED: dict[str, Callable[..., Any]] = {
+    "length": np.linalg.norm,
+    "max": np.maximum,
+    "min": np.minimum,
+    "clamp": np.clip,
+}
 _ARITHMETIC = ("add", "subtract", "multiply", "divide")
 Json = dict[str, Any]
 
@@ -149,8 +154,9 @@ class Tree:
         if function in ("add", "multiply"):
             for value, other in ((left, right), (right, left)):
                 if other.node is None:
-                    pair = (1, other.constant) if function == "add" else (other.constant, 0)
-                    return self.scaled(value, *pair, size)
+                    if function == "add":
+                        return self.scaled(value, 1, other.constant, size)
+                    return self.scaled(value, other.constant, 0, size)
             for value, other in ((left, right), (right, left)) * (function == "add"):
                 base, factor, term = self._affine.get(value, (value, 1, 1))
                 if not np.any(term):

@@ -27,11 +27,13 @@ class Tile(NamedTuple):
 
 
 def seamless_tile(job: ExportJob) -> Tile:
-    model, options = job.model, {"variation": job.variation} if job.variation != 1 else {}
+    model, variation = job.model, None if job.variation == 1 else job.variation
     grid = quality_named(model, job.quality).tile_grid(SampleOptions.read({}))
     periods = [nearest_period(s, grid.stride, grid.least) for s in job.size or [_USUAL_SIDE] * 2]
     width, height = job.size or periods
-    pixels = model.sample(width, height, seed=job.seed, tile=True, quality=job.quality, **options)
+    pixels = model.sample(
+        width, height, seed=job.seed, tile=True, quality=job.quality, variation=variation
+    )
     density = pixels_per_metre(model)
     metres = (periods[0] / density, periods[1] / density) if density else None
     if not metres:
@@ -56,7 +58,7 @@ def standard_maps(pixels: np.ndarray, layout: Layout) -> dict[str, np.ndarray]:
                 notice(f"The {content} is brighter than white in places, which is clipped.")
             values = recode(values.clip(0, 1), "linear", "srgb")
         elif content == "normal" and entry.normal_convention == "directx":
-            values = np.abs(np.float32([0, 1, 0]) - values)
+            values = np.abs(np.array([0, 1, 0], np.float32) - values)
         elif content == "height":
             values = (values - lows[at]) / (highs[at] - lows[at])
         elif content == "gloss":

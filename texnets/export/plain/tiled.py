@@ -85,7 +85,8 @@ def _resized(tile: np.ndarray, side: int) -> np.ndarray:
     if len(tile) == side:
         return tile
     planes = (Image.fromarray(np.ascontiguousarray(plane)) for plane in np.moveaxis(tile, -1, 0))
-    return np.dstack([plane.resize((side, side), Image.Resampling.LANCZOS) for plane in planes])
+    resized = (plane.resize((side, side), Image.Resampling.LANCZOS) for plane in planes)
+    return np.dstack(list(map(np.asarray, resized)))
 
 
 def _terrains(corners: list[tuple[int, ...]]) -> Iterator[str]:

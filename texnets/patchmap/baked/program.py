@@ -53,8 +53,8 @@ def channels(tileset: Tileset) -> Iterator[Line]:
     lows, highs = layout.bounds()
     for at, bundle in enumerate(tileset.bundles):
         yield Line("vec3", f"clamped_{at}", f"clamp(stored_{at}, 0.0, 1.0)")
-        for axis, channel in zip("xyz", bundle, strict=False):
-            value, low, high = f"clamped_{at}.{axis}", float(lows[channel]), float(highs[channel])
+        for letter, channel in zip("xyz", bundle, strict=False):
+            value, low, high = f"clamped_{at}.{letter}", float(lows[channel]), float(highs[channel])
             if (low, high) != (0, 1):
                 value = f"mix({low}, {high}, {value})"
             yield Line("float", f"channel_{channel}", value)

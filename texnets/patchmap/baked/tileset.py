@@ -213,8 +213,9 @@ class Tileset:
         found = {}
         for name in dict.fromkeys(region.texture for region in self.regions.values()):
             own = [region.window for region in self.regions.values() if region.texture == name]
-            size = max(window.right for window in own), max(window.bottom for window in own)
-            found[name] = Texture(name, *map(_in_blocks, size), smooth=name == "shifts")
+            width, height = max(each.right for each in own), max(each.bottom for each in own)
+            size = _in_blocks(width), _in_blocks(height)
+            found[name] = Texture(name, *size, smooth=name == "shifts")
         return found | {sheet.name: sheet for sheet in self.sheets}
 
     def to_json(self) -> dict[str, Any]:

@@ -34,7 +34,8 @@ def own_folder() -> Path:
     return Path(__file__).parent
 
 
-def load_image(folder: Path, file: str, is_srgb: bool, made: dict[str, Any]) -> bpy.types.Image:
+def load_image(folder: Path, entry: list[Any], made: dict[str, Any]) -> bpy.types.Image:
+    file, is_srgb = entry
     if file not in made:
         made[file] = image = bpy.data.images.load(str((folder / file).resolve()))
         image.colorspace_settings.is_data = not is_srgb
@@ -92,7 +93,7 @@ def make_group(folder: Path, facts: dict[str, Any], made: dict[str, Any]) -> bpy
     for entry in facts["nodes"]:
         settings = dict(entry["set"])
         if "image" in settings:
-            settings["image"] = load_image(folder, *settings["image"], made)
+            settings["image"] = load_image(folder, settings["image"], made)
         if "node_tree" in settings:
             settings["node_tree"] = made[settings["node_tree"]]
         nodes.append(
@@ -146,7 +147,7 @@ def make_material(folder: Path) -> bpy.types.Material:
     add(tree, "ShaderNodeOutputMaterial", results | {"Surface": steep}, target="EEVEE")
 
     # Exporters follow every path from the active output, which through our nodes takes minutes.
-    image = add(tree, "ShaderNodeTexImage", {}, image=load_image(folder, *facts["plain"], made))
+    image = add(tree, "ShaderNodeTexImage", {}, image=load_image(folder, facts["plain"], made))
     colour = {"Base Color": image.outputs[0], "Roughness": 0.8}
     plain = add(tree, "ShaderNodeBsdfPrincipled", colour, label="For exporters: the photo")
     add(tree, "ShaderNodeOutputMaterial", {"Surface": plain.outputs[0]}).is_active_output = True
