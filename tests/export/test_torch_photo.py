@@ -17,7 +17,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit.*")
 FORMAT_2 = [
     "turns=none",
     "landmarks=0",
-    *(f"{k}=false" for k in ("tone", "scatter", "joints", "torus")),
+    "spacing=0",
+    *(f"{k}=false" for k in ("tone", "scatter", "joints", "torus", "outlines", "large_forms")),
 ]
 
 
