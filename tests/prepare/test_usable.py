@@ -1,4 +1,5 @@
 import logging
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ import texnets
 from tests.support import blobs, save_picture
 from texnets.features.download import WeightsUnavailable
 from texnets.prepare import strays
+from texnets.prepare.material import Material
+from texnets.prepare.options import Options
 from tools.benchmarks.prepare_search import FAULTS, spoilt, usable_of
 
 GROUND = np.rint(255 * blobs(400, 400) * (0.6, 0.55, 0.45)).astype(np.uint8)
@@ -127,3 +130,9 @@ def test_real_photos_lose_their_stray(shared_data, name, stray, least):
     left, top, right, bottom = (np.array(stray) * [800, 600, 800, 600]).astype(int)
     assert not usable[top:bottom, left:right].any()
     assert usable.mean() > least
+
+
+def test_a_white_pebble_is_no_highlight():
+    pebbles = Path(texnets.__file__).with_name("assets") / "pebbles.png"
+    found = Material.of(*texnets.read_exemplars(pebbles)).searched(Options())
+    assert "burnt out" not in dict(found.left_out)

@@ -23,6 +23,8 @@ _SMOOTH_FOCUS = 0.86
 real photos); smooth boards among rough ones do not (under 0.8 in scans)."""
 _BURNT, _GLARE, _HALO = 0.9, 5, 2
 """A highlight is this near white and so many times the median; its halo lifts the darks so much."""
+_RIM = 1.3
+"""Glare is this much above the median all round its rim. A white pebble is not."""
 _SHADE, _TWO_LEVELS = 0.55, 5
 """A shadow is so much darker, in log light, and by so many times the spread at each level."""
 _LEAST_SHADOW, _SHADOW_TINT = 0.03, 0.16
@@ -143,6 +145,12 @@ def _highlights(linear: np.ndarray, inside: np.ndarray) -> np.ndarray:
     grey = resized(luminance(linear), size_of(inside), "BOX")
     usual = np.median(grey[inside])
     burnt = ndimage.binary_opening((grey > max(_BURNT, _GLARE * usual)) & inside, np.ones((2, 2)))
+    labels, _ = ndimage.label(grey > _BURNT / 2)
+    for label in np.unique(labels[burnt]):
+        spot = labels == label
+        rim = ndimage.binary_dilation(spot, iterations=2) & ~spot
+        if not rim.any() or np.quantile(grey[rim], 0.25) < _RIM * usual:
+            burnt &= ~spot
     darks = ndimage.gaussian_filter(ndimage.minimum_filter(grey, 7), 1.5)
     halo = ndimage.binary_propagation(
         burnt, mask=burnt | (darks > _HALO * np.median(darks[inside]))
