@@ -32,11 +32,12 @@ class Client:
         return self.act("edit", **self.state["edits"] | changes)
 
     def until(self, holds):
-        for _ in range(12000):
+        deadline = time.monotonic() + 240
+        while time.monotonic() < deadline:
             if holds(self.ask("state")):
                 return self.state
             time.sleep(0.05)
-        raise TimeoutError(f"It never came to that: {self.state['jobs']}")
+        raise TimeoutError(f"It never came to that: {self.state}")
 
     def rest(self, may_fail=False):
         jobs = self.until(lambda now: not any(j["running"] for j in now["jobs"].values()))["jobs"]

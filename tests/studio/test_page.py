@@ -101,7 +101,7 @@ def test_from_a_dropped_photo_to_godot_by_pointing(page, start, surface):
     drag(page, on_photo(page, 0.3, 0.3), on_photo(page, 0.4, 0.3))
     page.get_by_role("button", name="Measure").click()
     drag(page, on_photo(page, 0.3, 0.6), on_photo(page, 0.6, 0.6))
-    page.fill("#length", "50")
+    page.locator("#length").press_sequentially("50")
     page.keyboard.press("Enter")
     edits = settled(page, client, metres=bool)
     assert edits["corners"][0] == pytest.approx([0.1, 0.15], abs=0.015)

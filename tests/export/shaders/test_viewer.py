@@ -307,7 +307,8 @@ def test_a_phone_shows_what_is_chosen_and_traps_nothing(page, show, mixed_layout
     assert last["x"] >= 0 and last["x"] + last["width"] <= 300
     assert page.locator("#waiting").is_hidden()
 
-    page.fill("#seed", "77")
+    page.locator("#seed").select_text()
+    page.locator("#seed").press_sequentially("77")
     # As on a touch screen, where a press on the picture moves no focus.
     page.locator("#texture").evaluate("it => it.onmousedown = (press) => press.preventDefault()")
     drag(page, (150, 200), (160, 200))

@@ -46,7 +46,7 @@ export function watchFiles(work) {
   addEventListener("drop", async ({ dataTransfer }) => {
     const read = (item) => {
       const [entry, file] = [item.webkitGetAsEntry(), item.getAsFile()];
-      return entry ? filesIn(entry) : file ? [[file.name, file]] : [];
+      return entry?.isDirectory ? filesIn(entry) : file ? [[file.name, file]] : [];
     };
     upload(work, (await Promise.all([...dataTransfer.items].map(read))).flat());
   });
