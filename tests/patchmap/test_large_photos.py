@@ -97,8 +97,8 @@ def test_copies_are_kept_apart():
 
 def test_under_a_tone_field_black_stays_black_and_hues_stay():
     rng = np.random.default_rng(0)
-    fine, slow = (ndimage.gaussian_filter(rng.normal(size=(192, 192)), s) for s in (1.5, 20))
-    grey = (0.25 + 0.2 * fine / fine.std()).clip(0) * (1 + 0.05 * slow / slow.std())
+    fine, slow = (ndimage.gaussian_filter(rng.normal(size=(192, 192)), s) for s in (0.7, 20))
+    grey = (0.4 + 0.25 * fine / fine.std()).clip(0) * (1 + 0.11 * slow / slow.std())
     exemplar = (grey[..., None] * [0.7, 0.5, 0.2]).astype(np.float32)
     model = small_map(exemplar, "edges=soft")
     assert model.info()["generator"]["tone_field"]
