@@ -1,4 +1,4 @@
-"""Draws the manual's pictures, from CC0 textures and the ready models.
+"""Draws the manual's pictures, from freely licensed textures and the ready models.
 
 TEXNETS_TEST_DATA=DATA python -m tools.pictures [NAME ...]
 """
@@ -14,6 +14,9 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 import texnets
+from texnets.core.request import Request
+from texnets.core.window import Window
+from texnets.patchmap.runtime.source import map_of
 from texnets.resources import DEMO_EXEMPLAR
 from tools.benchmarks.rows import textures_folder
 
@@ -93,6 +96,16 @@ def variety() -> np.ndarray:
     return joined([captioned(mapped("pebbles", s).sample(384, 512, seed=1), s) for s in settings])
 
 
+def seams() -> np.ndarray:
+    file = textures_folder().parent / "real" / "cobbles_ruler.jpg"
+    model = texnets.train(file, method="ot-map", seed=0, progress=False)
+    photo, window = map_of(model), Window(100, 100, 700, 700)
+    fine = photo.places(Request(0))
+    cases = {"coarse seams": fine._replace(fine=None), "cut again": fine}
+    pictures = {name: photo.painter.pixels(own, window).clip(0, 1) for name, own in cases.items()}
+    return joined([captioned(pixels, name) for name, pixels in pictures.items()])
+
+
 def material() -> np.ndarray:
     model = texnets.load("rock")
     pixels = model.sample(256, 256, seed=1, tile=True)
@@ -150,7 +163,19 @@ def methods() -> np.ndarray:
     return joined([joined(panels[at : at + 5]) for at in range(0, len(panels), 5)], 0)
 
 
-PICTURES = hero, sheet, qualities, variety, material, labels, painting, blend, inpainting, methods
+PICTURES = (
+    hero,
+    sheet,
+    qualities,
+    variety,
+    seams,
+    material,
+    labels,
+    painting,
+    blend,
+    inpainting,
+    methods,
+)
 
 if __name__ == "__main__":
     for draw in PICTURES:
