@@ -39,7 +39,7 @@ class OTMap(ModelModule[MapConfig]):
         self._fit = MapFit(data.exemplars, self.config, self.seed)
         for name in ("iterate", "average"):
             self.register_buffer(name, torch.tensor(self._fit.state.iterate))
-        self.register_load_state_dict_post_hook(OTMap._resume)
+        self.register_load_state_dict_post_hook(OTMap._resume)  # type: ignore[no-untyped-call]
 
     @property
     def total_steps(self) -> int:
@@ -90,7 +90,7 @@ class PhotoPart(nn.Module):
 
     def result(self) -> IndirectionMap | None:
         list(self.steps())  # a checkpoint of texnets 0.1.0 holds no potentials
-        return self._fit and self._fit.under(_array(self.potentials))
+        return self._fit.under(_array(self.potentials)) if self._fit else None
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
         """The potentials are absent or empty until the map is fitted."""

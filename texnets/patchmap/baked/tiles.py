@@ -112,7 +112,7 @@ def _periodic_mean(photo: IndirectionMap, nodes: np.ndarray, shifts: np.ndarray)
     atlas = Drawable(means, 1, hard=True, wraps=photo.wraps, normals=photo.normals)
     to_working, inner = np.array([photo.scale, photo.scale, 1]), Window(0, 0, cells, cells)
     total = sum(draw(atlas, tile[:-1, :-1] // to_working, None, inner) for tile in nodes)
-    mean, lit = total / len(nodes), list(photo.gain_channels)
+    mean, lit = np.asarray(total) / len(nodes), list(photo.gain_channels)
     mean[..., lit] /= mean[..., lit].mean((0, 1)) + 1e-6
     mean = mean + shifts.mean(0)[:-1, :-1]
     limits = np.where(photo.smooth, np.inf, photo.shift_limits)

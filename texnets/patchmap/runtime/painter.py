@@ -79,7 +79,7 @@ class Painter:
 
             # The blended tone is smooth, and each fine cell is shifted to it from its own.
             coarse, limits = places(cells), self._photo.shift_limits
-            changed = spread(shifts.any(2, keepdims=True).astype(np.float32))[..., 0] > 0
+            changed = spread(abs(shifts).sum(2, keepdims=True))[..., 0] > 0
             changed |= own != recutter.divided(coarse)[held.within(cells.finer(recutter.parts))]
             own = own - recutter.to_cell
             shifts = spread(shifts + rows_at(low.tones, coarse)) - rows_at(low.tones, own)
