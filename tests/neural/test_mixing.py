@@ -1,6 +1,5 @@
 """One generator that takes the mix of several exemplars."""
 
-import os
 import signal
 from functools import partial
 
@@ -138,7 +137,7 @@ def test_a_sketcher_and_two_lattices_mix_at_any_size_and_resume(tmp_path):
     whole, output = train_tiny(exemplars, *settings, steps=4), tmp_path / "m.texnet"
     assert whole.source.holds_sketch and len(whole.source.graph.basis) > 2
     with pytest.MonkeyPatch.context() as patch, pytest.raises(Interrupted):
-        at_step(patch, 2, lambda _: os.kill(os.getpid(), signal.SIGINT))
+        at_step(patch, 2, lambda _: signal.raise_signal(signal.SIGINT))
         train_tiny(exemplars, *settings, steps=4, output=output)
     train_tiny(exemplars, *settings, steps=4, output=output, resume=True)
     samples = (one.sample(40, 40, seed=0, mix=[1, 2, 3]) for one in (whole, texnets.load(output)))

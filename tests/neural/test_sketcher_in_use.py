@@ -1,6 +1,5 @@
 """A model with a layout, through the paths that `TINY` takes without one."""
 
-import os
 import signal
 
 import lightning
@@ -24,7 +23,7 @@ def model():
 def test_a_stopped_run_resumes_to_the_same_model(model, tmp_path):
     output = tmp_path / "m.texnet"
     with pytest.MonkeyPatch.context() as patch, pytest.raises(Interrupted):
-        at_step(patch, 1, lambda _: os.kill(os.getpid(), signal.SIGINT))
+        at_step(patch, 1, lambda _: signal.raise_signal(signal.SIGINT))
         train_tiny(discs(96), *SETTINGS, output=output)
     train_tiny(discs(96), *SETTINGS, output=output, resume=True)
     model.save(tmp_path / "whole.texnet")

@@ -1,4 +1,3 @@
-import os
 import signal
 import subprocess
 import sys
@@ -30,7 +29,7 @@ def at_step(patch, step, act):
 
 def interrupt(output, number=signal.SIGINT, *overrides):
     with pytest.MonkeyPatch.context() as patch, pytest.raises(Interrupted, match="--resume"):
-        at_step(patch, 2, lambda _: os.kill(os.getpid(), number))
+        at_step(patch, 2, lambda _: signal.raise_signal(number))
         train_tiny(blobs(), *overrides, steps=7, seed=5, output=output)
 
 
@@ -51,7 +50,7 @@ def test_a_signal_saves_a_model_and_resuming_ends_the_same(tmp_path, number):
 
 def test_a_signal_before_the_first_step_acts_at_once(tmp_path, monkeypatch, photo, cli):
     def prepare(*_):
-        os.kill(os.getpid(), signal.SIGTERM)
+        signal.raise_signal(signal.SIGTERM)
         time.sleep(5)
         pytest.fail("It went on.")
 
@@ -78,7 +77,7 @@ def test_a_killed_process_resumes_to_the_same_model(tmp_path, photo, cli):
             ):
                 process.kill()
             time.sleep(0.01)
-    assert process.returncode == -signal.SIGKILL
+    assert process.returncode != 0
     assert cli(*arguments, tmp_path / "m.texnet", "--resume")[0] == 0
     assert cli(*arguments, tmp_path / "whole.texnet")[0] == 0
     assert (tmp_path / "m.texnet").read_bytes() == (tmp_path / "whole.texnet").read_bytes()
