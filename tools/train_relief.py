@@ -3,7 +3,13 @@
     python -m tools.train_relief SCANS... -o texnets/prepare/relief.onnx
 
 Each SCANS holds one folder a material, as Poly Haven and ambientCG supply them at 1K.
-docs/prepare.md names those that the shipped network learnt from.
+
+The shipped network learnt from Ground054, bark_brown_01, brown_mud_leaves_01, clay_roof_tiles,
+leafy_grass, rocky_terrain_02, worn_planks, Bricks087, Fabric062, Ground037, Ground068,
+PaintedPlaster010, Rock001, Rock022, Rock024, Rocks001, Rocks006, RoofingTiles014D, Tiles086,
+aerial_rocks_02, beam_wall_01, brick_wall_003, castle_brick_broken_06, concrete_wall_001,
+denim_fabric, forest_leaves_03, large_sandstone_blocks, stony_dirt_path, wooden_garage_door. Those
+with a capital are ambientCG's, and the others Poly Haven's; all are CC0.
 """
 
 import argparse
