@@ -15,8 +15,8 @@ NAME = "<b id=bold> it's & é.png"
 
 
 @pytest.fixture
-def page(browser):
-    """It fails its test if it logs an error, or asks anything of another host."""
+def page(browser, start):
+    """It fails its test if it logs an error, or asks another host. It ends before the studio."""
     context = browser.new_context(viewport={"width": 1010, "height": 420})
     page, faults = context.new_page(), []
     page.set_default_timeout(240_000)
