@@ -90,7 +90,7 @@ def test_telemetry_is_off_before_onnx_runtime_loads():
     root = Path(texnets.__file__).parents[1]
     files = [file for top in ("texnets", "tools", "tests") for file in (root / top).rglob("*.py")]
     imports = re.compile(r"^\s*(import|from) onnxruntime", re.M)
-    assert [f.name for f in files if imports.search(f.read_text("utf-8"))] == ["session.py"]
+    assert [f.name for f in files if imports.search(f.read_text("utf-8"))] == ["onnx_session.py"]
 
     code = (
         "import os, sys, texnets.kernels.onnx_session;"
