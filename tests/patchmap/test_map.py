@@ -77,7 +77,8 @@ def test_the_command_writes_the_coordinates(model, cli, tmp_path):
     assert "no fast quality" in cli(*common, "--quality", "fast")[2]
 
 
-def test_the_whole_exemplar_is_used(model):
+def test_the_whole_exemplar_is_used():
+    model = small_map(blobs(200, 180), "steps=12")
     x, y = model.coordinates(1024, 1024, seed=0)[..., :2].reshape(-1, 2).T
     use = np.histogram2d(x, y, 8, [[0, 200], [0, 180]])[0]
     assert (use >= use.mean() / 4).mean() >= 0.9
