@@ -87,7 +87,8 @@ def test_a_turned_bond_stays_in_phase():
         joints = model.sample(640, 512, seed=seed)[..., 0] > 0.62
         y, x = np.nonzero(joints[2:-2] & joints[:-4] & joints[4:])  # the upright ones
         turn = model.coordinates(640, 512, seed=seed)[y + 2, x, 3].astype(int)
-        np.add.at(upright, turn, np.exp(4j * np.pi * (x / 37.3 + y / 29.2)))
+        phases = np.exp(4j * np.pi * (x / 37.3 + y / 29.2))
+        np.add.at(upright, turn, phases / phases[turn == 0].sum())  # each seed has its own phase
     drift = np.angle(upright[:4] / upright[0]) / 2 * 37.3 / (2 * np.pi)
     assert abs(drift).max() < 1.5
 
