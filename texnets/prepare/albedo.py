@@ -41,7 +41,9 @@ def camera_gains(name: str, colours: np.ndarray, options: Options, by_default: f
         logger.info(f"{name}: took out a blue cast. `--white-balance keep` keeps it.")
     if np.ptp(gains):
         gains *= luminance(1 / gains[None, None])[0, 0]
-    if stops is None and (stops := round(by_default * _usual_exposure(colours), 1)):
+    if stops is None:
+        stops = round(by_default * _usual_exposure(colours), 1)
+    if stops and options.exposure is None:
         logger.info(f"{name}: exposed by {stops:+} stops. `--exposure 0` keeps the level.")
     return (gains * 2.0**stops).astype(np.float32)
 

@@ -29,8 +29,8 @@ _USUAL_SLANT = 0.8
 _LIGHT_IN_DOUBT, _BOLDER = np.array([0, 0.2], np.float32), 2.2
 """The network learnt on small crops, so it stays near its first guess of a light from above. A
 whole photo bears out this many times its departure from that."""
-_MIRRORED_MAPS = np.float32([-1, 1, 1, 1])[:, None, None]
-_MIRRORED_LIGHT = np.float32([-1, 1, 1, -1, 1, 1])
+_MIRRORED_MAPS = np.array([-1, 1, 1, 1], np.float32)[:, None, None]
+_MIRRORED_LIGHT = np.array([-1, 1, 1, -1, 1, 1], np.float32)
 _LOCAL_MEAN_SIGMA = 32
 _FLOOR = 0.03
 
@@ -99,7 +99,7 @@ def _run(planes: np.ndarray, light: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
     session = _session()
     seen = in_threads(tile, product(range(0, rows, _TILE), range(0, columns, _TILE)))
-    return result, np.sum(seen, 0, np.float32)
+    return result, np.array(seen, np.float32).sum(0)
 
 
 def _both_ways(planes: np.ndarray, light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
