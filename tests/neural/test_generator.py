@@ -88,7 +88,7 @@ def test_views_cover_every_channel_with_colour_first():
 
 @pytest.mark.parametrize("noise_channels", [1, 4])
 def test_points_stand_at_the_noises_local_maxima_and_carry_its_marks(noise_channels):
-    draft, window = architectures._Draft(torch.Generator()), Window(-20, 7, 96, 64)
+    draft, window = architectures.Draft(torch.Generator()), Window(-20, 7, 96, 64)
     draft.points(draft.noise(0, noise_channels))
     graph = Graph(tuple(draft.nodes))
     points = Network(graph).reader(Request(3))(window).transpose(2, 0, 1) / 6

@@ -1,6 +1,7 @@
 """The studio's server, with the real library behind it."""
 
 import http.client
+import contextlib
 import io
 import shlex
 import signal
@@ -165,7 +166,9 @@ def test_a_stopped_generator_is_kept(start, surface):
 
 
 def test_the_command_needs_no_torch_and_ends_cleanly(tmp_path, surface):
-    hidden = "import sys; sys.modules.update(torch=None, lightning=None)"
+    hidden = "import signal, sys; sys.modules.update(torch=None, lightning=None)"
+    # A suite that a shell put in the background hands on an ignored Ctrl-C.
+    hidden += "; signal.signal(signal.SIGINT, signal.default_int_handler)"
     program = f"{hidden}; from texnets.__main__ import run; run()"
     arguments = ["studio", surface, "--folder", tmp_path / "work", "--port", "0", "--no-browser"]
     with subprocess.Popen(
@@ -177,6 +180,9 @@ def test_the_command_needs_no_torch_and_ends_cleanly(tmp_path, surface):
             assert "surface" in client.rest()["versions"]
         finally:
             ours.send_signal(signal.SIGINT)
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                ours.wait(60)
+            ours.kill()
     assert ours.returncode == 0
 
 

@@ -76,7 +76,10 @@ def test_networks_beyond_the_limits_are_refused():
 @pytest.mark.parametrize("write", WRITERS)
 def test_a_model_without_a_network_is_refused(model, write, tmp_path):
     with pytest.raises(TexnetsError, match="gaussian model"):
-        write(replace(model, source=SimpleNamespace(kind="gaussian")), tmp_path / "out")
+        write(
+            replace(model, source=SimpleNamespace(kind="gaussian", qualities=lambda _: [])),
+            tmp_path / "out",
+        )
 
 
 def test_the_model_file_is_never_overwritten(model, tmp_path):
