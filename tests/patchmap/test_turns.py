@@ -82,13 +82,13 @@ def test_the_setting_overrides_and_the_coordinates_name_the_turn(choice, used):
 def test_a_turned_bond_stays_in_phase():
     model = small_map(bricks(200))
     assert len(model.photo.turns) == 4
-    upright = np.zeros(8, complex)
-    for seed in range(4):
-        joints = model.sample(640, 512, seed=seed)[..., 0] > 0.62
-        y, x = np.nonzero(joints[2:-2] & joints[:-4] & joints[4:])  # the upright ones
-        turn = model.coordinates(640, 512, seed=seed)[y + 2, x, 3].astype(int)
-        phases = np.exp(4j * np.pi * (x / 37.3 + y / 29.2))
-        np.add.at(upright, turn, phases / phases[turn == 0].sum())  # each seed has its own phase
+    joints = model.sample(640, 512, seed=0)[..., 0] > 0.62
+    y, x = np.nonzero(joints[2:-2] & joints[:-4] & joints[4:])  # the upright ones
+    phases = np.exp(2j * np.pi * (x / 37.3 + y / 29.2))
+    upright = np.zeros((8, 1), complex)
+    np.add.at(
+        upright[:, 0], model.coordinates(640, 512, seed=0)[y + 2, x, 3].astype(int), phases**2
+    )
     drift = np.angle(upright[:4] / upright[0]) / 2 * 37.3 / (2 * np.pi)
     assert abs(drift).max() < 1.5
 

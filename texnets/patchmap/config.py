@@ -41,7 +41,8 @@ class MapConfig(MethodConfig):
     outlines: bool = setting(True, formerly=False)
     """Cut a large exemplar's seams again near the pixel, along its outlines."""
     spacing: float = setting(1.0, 0, 4, formerly=0.0)
-    """How strongly two copies of anything are kept apart. More makes the seams fit less well."""
+    """How strongly two copies of anything are kept apart. More makes the seams fit less well.
+    It does not apply on a lattice."""
     large_forms: bool = setting(True, formerly=False)
     """Where the exemplar is uneven, take larger pieces and blend their tone more widely."""
     torus: bool = setting(True, formerly=False)

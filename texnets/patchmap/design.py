@@ -118,6 +118,7 @@ def design_rules(
     gradients = distances(seams, np.roll(seams, cell, 0)) + distances(
         seams, np.roll(seams, cell, 1)
     )
+    spacing = 0 if lattice else config.spacing  # shunning copies pushes pieces out of phase
     terms = SynthesisParameters(
         cell,
         *pitch,
@@ -132,10 +133,10 @@ def design_rules(
         overhang=36,
         potential_weight=3,
         tolerance=400,
-        correction_anchors=_ANCHORS // (4 if config.spacing else 3),  # which pays for its time
+        correction_anchors=_ANCHORS // (4 if spacing else 3),  # which pays for its time
         scatter=int(config.scatter),
         corrections_in_phase=int(config.joints),
-        clone_cost=int(_CLONE_COST * config.spacing),
+        clone_cost=int(_CLONE_COST * spacing),
         sight=min(MOST_SIGHT, int(_SIGHT * np.sqrt(sources.sum()) / cell) + 1),
         tone_reach=round(np.interp(unevenness, [0, 1], [REACH, SMOOTH_REACH])),
         fine_cell=fine,
