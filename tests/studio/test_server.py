@@ -1,7 +1,7 @@
 """The studio's server, with the real library behind it."""
 
-import http.client
 import contextlib
+import http.client
 import io
 import shlex
 import signal
