@@ -56,12 +56,13 @@ def test_a_back_end_refuses_an_operation_that_it_lacks(name, monkeypatch):
         BACK_ENDS[name][1](graph)
 
 
-def test_the_drawn_graphs_reach_every_operation():
-    def whole(graph):
-        return {node.op for node in graph.nodes} == set(ops.OPERATIONS)
+@pytest.mark.parametrize("operation", ops.OPERATIONS)
+def test_the_drawn_graphs_reach_every_operation(operation):
+    def holds_it(graph):
+        return any(node.op == operation for node in graph.nodes)
 
     quick = seeded(300)
-    assert find(graphs(), whole, settings=type(quick)(quick, phases=quick.phases[:2]))
+    assert find(graphs(), holds_it, settings=type(quick)(quick, phases=quick.phases[:2]))
 
 
 @seeded(40)
