@@ -129,5 +129,6 @@ def test_train_mixable_and_sample_a_mix(cli, photo, tmp_path):
     train = "train", photo, other, "-o", model, "--mixable"
     assert "no generator to mix" in cli(*train, "--method", "ot-map")[2]
     assert "Leave out --each" in cli(*train, "--each")[2]
-    assert cli(*train, *TINY)[0] == 0 and texnets.load(model).record["config"]["mixable"]
+    assert cli(*train, *TINY, "--steps", 2)[0] == 0
+    assert texnets.load(model).record["config"]["mixable"]
     assert cli("sample", model, "-o", tmp_path / "a.png", "--size", 16, "--mix", "0.3,0.7")[0] == 0
