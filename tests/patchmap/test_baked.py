@@ -1,5 +1,6 @@
 """Quality baked: what is stored and drawn, against the definition of an indirection map."""
 
+import itertools
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -136,6 +137,20 @@ def test_a_tile_wraps_and_keeps_the_pieces_whole(caplog):
     np.testing.assert_allclose(tile, expected, atol=1 / 255)
     with pytest.raises(TexnetsError, match="Leave out --variation"):
         model.sample(side, side, seed=9, quality="baked", tile=True, variation=2)
+
+
+@pytest.mark.parametrize("laps", [(1, 1), (2, 2)])
+def test_a_small_tile_differs_with_its_seed_by_more_than_a_shift(laps, monkeypatch):
+    monkeypatch.setattr(baking, "_MOST_CELLS", 16)
+    model = replace(trained_map("scaled"))
+    size = [lap * bake(model).tileset.tile_side for lap in laps]
+    tiles = [model.sample(*size, seed=seed, quality="baked", tile=True) for seed in range(12)]
+    # A shift leaves the spectrum's magnitudes as they are.
+    spectra = [abs(np.fft.rfft2(tile[..., 0] - tile[..., 0].mean())) for tile in tiles]
+    for one, other in itertools.combinations(spectra, 2):
+        assert np.linalg.norm(one - other) > 0.1 * np.linalg.norm(one)
+    moved = model.sample(*size, seed=0, quality="baked", tile=True, origin=(-50, 70))
+    np.testing.assert_allclose(moved, np.roll(tiles[0], (-70, 50), (0, 1)), atol=1e-5)
 
 
 def test_seeds_lie_far_apart_on_the_plane():

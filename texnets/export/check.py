@@ -6,9 +6,12 @@ import json
 
 import numpy as np
 
+from texnets.core.quality import quality_named
+from texnets.core.request import Request
 from texnets.core.window import Window
 from texnets.errors import TexnetsError
 from texnets.export.job import ExportJob
+from texnets.patchmap.baked.source import BakedQuality
 from texnets.version import __version__
 
 SEED = 0xC0FFEE42
@@ -36,15 +39,18 @@ def trial_mix(job: ExportJob) -> tuple[float, ...] | None:
 def compare(job: ExportJob, picture: np.ndarray, window: Window, *, tile: bool = False) -> None:
     """Refuses an export unless its CxHxW `picture` for `SEED` is the model's own."""
     model, variation = job.model, None if tile or job.variation == 1 else job.variation
-    expected = model.sample(
-        *window[2:],
-        seed=SEED,
-        origin=window[:2],
-        tile=tile,
-        quality=job.quality,
-        variation=variation,
-        mix=trial_mix(job),
-    )
+    if tile and isinstance(baked := quality_named(model, job.quality), BakedQuality):
+        expected = baked.laid(Request(SEED, window[2:]))(window)  # `sample` would grow it anew
+    else:
+        expected = model.sample(
+            *window[2:],
+            seed=SEED,
+            origin=window[:2],
+            tile=tile,
+            quality=job.quality,
+            variation=variation,
+            mix=trial_mix(job),
+        )
     pixels = picture.transpose(1, 2, 0)
     if pixels.shape != expected.shape:
         raise failure(f"it makes an array of shape {pixels.shape}, not {expected.shape}")

@@ -140,6 +140,7 @@ def design_rules(
         sight=min(MOST_SIGHT, int(_SIGHT * np.sqrt(sources.sum()) / cell) + 1),
         tone_reach=round(np.interp(unevenness, [0, 1], [REACH, SMOOTH_REACH])),
         fine_cell=fine,
+        grows_tiles=1,
     )
     fine_features = None
     if fine:

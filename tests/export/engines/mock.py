@@ -47,6 +47,7 @@ class RandomPieces:
     cells: int = 21
     turns: tuple = (0,)
     wraps: bool = False
+    grows_tiles: bool = False
     normals: tuple = ()
     tone: Tone | None = None
     gain_channels: tuple = ()

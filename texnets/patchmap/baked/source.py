@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import threading
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, cast
 from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from texnets.core.quality import Quality, Readers, TileGrid
 from texnets.core.request import Request
@@ -15,9 +20,12 @@ from texnets.errors import TexnetsError, notice
 if TYPE_CHECKING:
     from texnets.core.model import Model
     from texnets.patchmap.baked.drawing import Drawer
+    from texnets.patchmap.runtime.source import IndirectionMap
 
 _drawers: WeakKeyDictionary[Model, Drawer] = WeakKeyDictionary()
 _baking = threading.Lock()
+_FEW_CORNERS = 4
+"""Baked tiles are told apart by their corners' colours, so with no more, seeds would share one."""
 
 
 class BakedQuality(Quality):
@@ -45,15 +53,25 @@ class BakedQuality(Quality):
         return TileGrid(tileset.tile_side, tileset.tile_side, tileset.hard)
 
     def readers(self, request: Request, window: Window, options: SampleOptions) -> Readers:
+        if request.period:
+            if options.variation not in (0, 1):
+                raise TexnetsError(
+                    "A tile of quality baked has no slow variation. Leave out --variation, or use "
+                    "quality photo."
+                )
+            photo = cast("IndirectionMap", self.source)
+            corners = math.prod(request.period) // self._drawer.baked.tileset.tile_side**2
+            if photo.grows_tiles and corners <= _FEW_CORNERS:
+                places = photo.places(request, options.variation)
+                return Readers(partial(photo.painter.pixels, places))
+            if corners == 1:
+                notice("This older model has few baked tiles of this size. Photo has any number.")
+        read = self.laid(request, options.variation)
+        return Readers(read, fill=read)
+
+    def laid(self, request: Request, variation: float = 1.0) -> Callable[..., np.ndarray]:
+        """From the baked tiles alone, as an export draws it."""
         from texnets.patchmap.baked.bake import seeded
 
-        if request.period and options.variation not in (0, 1):
-            raise TexnetsError(
-                "A tile of quality baked has no slow variation. Leave out --variation, or use "
-                "quality photo."
-            )
-        if request.period == (self._drawer.baked.tileset.tile_side,) * 2:
-            notice("Quality baked has only three tiles of this size. Quality photo has any number.")
-        tileset = seeded(self._drawer.baked.tileset, request.seed, options.variation)
-        read = self._drawer.reader(tileset, request.period)
-        return Readers(read, fill=read)
+        tileset = seeded(self._drawer.baked.tileset, request.seed, variation)
+        return self._drawer.reader(tileset, request.period)

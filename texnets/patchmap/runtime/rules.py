@@ -78,12 +78,14 @@ class SynthesisParameters(NamedTuple):
     """The cell at which `recut` cuts the seams again, or 0."""
     tone_reach: int = REACH
     """The cells on each side of a seam over which the tone is blended."""
+    grows_tiles: int = 0
+    """1 if a small tile of quality baked is grown for its seed."""
 
 
 _LIMITS = SynthesisParameters(
     4, MOST_PITCH, MOST_PITCH, MOST_MARGIN, MOST_SHORTLIST, MOST_SHORTLIST, UNIT, UNIT, 8 * UNIT,
     256, 1 << 24, MOST_FEATURE, 64, 1 << 24, _MOST_ANCHORS, 1, 1, 2, 16 * UNIT, MOST_SIGHT, 2,
-    SMOOTH_REACH,
+    SMOOTH_REACH, 1,
 )  # fmt: skip
 _LEAST = SynthesisParameters(1, 2, 2, 0, 1, 1, 0, 0, 0, 0, 1, 0, 0, 0, 1)
 _STORED_AS = {"shortlist": "kept", "unmatched_noise": "lone_noise", "potential_weight": "worth"}

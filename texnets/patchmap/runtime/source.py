@@ -84,6 +84,10 @@ class IndirectionMap:
         return self.rules.wraps
 
     @property
+    def grows_tiles(self) -> bool:
+        return bool(self.rules.terms.grows_tiles)
+
+    @property
     def is_of_format_2(self) -> bool:
         """Whether it uses nothing that came with format 3."""
         rules = self.rules
