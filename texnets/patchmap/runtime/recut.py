@@ -19,8 +19,9 @@ from texnets.patchmap.runtime.source_table import CHANNELS, UNIT
 from texnets.patchmap.runtime.turns import TURN_SHIFT, turned
 
 # These are part of the model format.
-_ROUNDS = (12, 8)
-"""The side, in cells, of the squares that are cut in each round."""
+_ROUNDS = (6, 4)
+"""The side, in cells, of the squares cut in each round. Twice that gains a tenth, at 2.5 times the
+cost."""
 _MOST_SOURCES = 4
 _CROSSING_COST = UNIT // 16
 _EDGE_SHARE = 0.6
