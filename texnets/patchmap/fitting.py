@@ -30,7 +30,7 @@ from texnets.patchmap.runtime.plane import plane
 from texnets.patchmap.runtime.source import IndirectionMap
 from texnets.patchmap.runtime.source_table import UNIT
 from texnets.patchmap.slow import find_unevenness, fit_tone, flattened
-from texnets.patchmap.symmetry import find_normals
+from texnets.patchmap.symmetry import find_normals, statistical_turns
 from texnets.transport.ascent import AscentState, ascend
 
 _STEP_SIZE = 0.1
@@ -62,8 +62,10 @@ def first_map(
     # Boards, a guide and a hole each say for themselves where the forms go.
     is_free = config.large_forms and not (boards or context) and atlas.labels is None
     unevenness = find_unevenness(flat, layout) if is_free else 0.0
-    if unevenness > 0.5 and config.turns == "auto":  # too few forms to show that a turn is harmless
-        turns, phase_maps = (0,), None
+    if unevenness > 0.5 and config.turns == "auto" and len(turns) > 1:
+        # With so few forms, chance would excuse any turn; and mirrored, they make butterflies.
+        is_sure = 3 in turns and 3 in statistical_turns(atlas, layout, lenient=False)
+        turns, phase_maps = design_turns(atlas, layout, lattice, "half" if is_sure else "none")
     description = describe(flat, layout, _network(config), turns, config.landmarks)
     tops = [rows.start for rows, _ in atlas.parts]
     rules = design_rules(

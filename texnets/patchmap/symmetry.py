@@ -51,24 +51,24 @@ class Moment(NamedTuple):
     by_block: np.ndarray
     """Complex: its value in each part of the exemplar."""
 
-    def is_kept_by(self, turn: int) -> bool:
+    def is_kept_by(self, turn: int, lenient: bool) -> bool:
         rotation = complex(*MATRICES[turn][:, 0]) ** self.order
         moved = rotation * (self.by_block.conj() if is_mirror(turn) else self.by_block)
         gaps = (moved - self.by_block) / 2
         # The eye minds far less if left and right change than if up and down do.
         parts = np.array([gaps.real / 3, gaps.imag] if self.order == 1 else [gaps])
         doubt = _ERRORS[self.order] * parts.std(1) / np.sqrt(max(len(gaps) - 1, 1))
-        return all(abs(parts.mean(1)) < _TOLERANCES[self.order] + doubt)
+        return all(abs(parts.mean(1)) < _TOLERANCES[self.order] + lenient * doubt)
 
 
-def statistical_turns(atlas: Atlas, layout: Layout) -> set[int]:
-    """Those that change neither the grain nor which way is up."""
+def statistical_turns(atlas: Atlas, layout: Layout, lenient: bool = True) -> set[int]:
+    """Those that change neither the grain nor which way is up. `lenient` allows for chance."""
     if any(entry.colours > 1 and set(entry.holds) == {"data"} for entry in layout.maps):
         return {0}  # it may be a vector, such as a flow, that we do not know how to turn
     if atlas.usable.sum() < _LEAST_PIXELS:
         return {0}
     moments = list(_moments(atlas, layout))
-    allowed = {turn for turn in range(8) if all(moment.is_kept_by(turn) for moment in moments)}
+    allowed = {turn for turn in range(8) if all(one.is_kept_by(turn, lenient) for one in moments)}
     colours = layout.preview(atlas.working)
     grey, contrast = np.log(colours.mean(2) + 0.1), np.sqrt(colours[atlas.usable].var(0).mean())
     # Means miss what is sparse or faint: the same highlight on every bead, or streaks among rust.
