@@ -115,6 +115,34 @@ def test_the_potentials_even_out_the_use_of_entries():
     assert unevenness(True) < min(0.12, unevenness(False) / 2)
 
 
+def test_a_copy_is_the_exemplar_zoomed_and_tilted_and_hides_what_the_mask_hid():
+    y, x = np.mgrid[:101, :121].astype(np.float32)
+    own = codebooks.Region(np.stack([y, x]), np.stack([y, x]), x < 90)
+    counts = [len(codebooks.with_copies([own], 2, room * x.size)) for room in (1, 2, 9)]
+    assert counts == [1, 2, 3]
+    steps = set()
+    for copy in codebooks.with_copies([own], 4, 9 * x.size):
+        source = copy.pixels[1] + 1j * copy.pixels[0]
+        j, i = (side // 2 for side in source.shape)
+        across, down = source[j, i + 1] - source[j, i], source[j + 1, i] - source[j, i]
+        assert down == pytest.approx(1j * across, abs=1e-3)  # neither sheared nor mirrored
+        assert abs(across - 1) < 0.25 and abs(source[j, i] - (60 + 50j)) < 1.5
+        assert source.real[copy.usable].max() < 90
+        steps.add(np.round(across, 2))
+    assert len(steps) == 5
+
+
+def test_a_description_is_centred_on_its_place():
+    cues = np.zeros((1, 129, 129), np.float32)
+    cues[0, 64, 48] = 1
+    for spacing in (2, 4, 8):
+        region = codebooks.Region(cues, cues, np.ones((129, 129), bool))
+        (described,) = codebooks.describe([region], spacing, 4, 16, 0)
+        energy = (described - described[:, :1, :1]).square().sum(0).numpy()
+        assert energy.shape == (33, 33)
+        np.testing.assert_allclose(ndimage.center_of_mass(energy), (16, 12), atol=0.05)
+
+
 def test_the_predictor_finds_a_cells_quarters():
     y, x = torch.meshgrid(torch.arange(40.0), torch.arange(40.0), indexing="ij")
     waves = torch.stack([f(at * torch.pi / 16) for at in (y, x) for f in (torch.cos, torch.sin)])

@@ -137,6 +137,7 @@ def offline(monkeypatch):
 
 def test_offline_it_takes_the_patch_preset_but_keeps_what_was_given(offline, caplog):
     given = ["crop=32", "network.widths=[8,8]", "finish.enabled=false", "loss.patch_size=4"]
+    given.append("layout.layers=[]")
     record = texnets.train(blobs(), steps=2, seed=0, overrides=given, progress=False).record
     assert [r.message for r in caplog.records if r.levelname == "WARNING"] == [
         "No network. Training goes on with the preset patch."

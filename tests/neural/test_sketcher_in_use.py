@@ -49,6 +49,14 @@ def test_a_large_exemplar_keeps_its_layout_under_the_detail_network():
     np.testing.assert_allclose(part, whole[40:47, 31:40], atol=1e-5)
 
 
+def test_layers_that_share_a_codebook_store_it_once(model, tmp_path):
+    model.save(tmp_path / "m.texnet")
+    stored = [a.tobytes() for name, a in model.source.pack().arrays.items() if "weight" in name]
+    assert len(set(stored)) == len(stored) < len(list(model.source.graph.convolutions))
+    loaded = texnets.load(tmp_path / "m.texnet")
+    np.testing.assert_array_equal(*(m.sample(40, 40, seed=0) for m in (loaded, model)))
+
+
 def test_the_user_is_told_of_the_sketch(tmp_path, cli, caplog):
     train_tiny(discs(96), *SETTINGS, steps=1, output=tmp_path / "m.texnet")
     assert "network will hold a sketch" in caplog.text

@@ -51,6 +51,9 @@ class Draft:
     def upsample(self, source: int, linear: bool) -> int:
         return self.add(ops.Upsample((source,), linear), self.widths[source])
 
+    def shuffle(self, source: int) -> int:
+        return self.add(ops.Shuffle((source,)), self.widths[source] // 4)
+
     def sum(self, sources: Sequence[int]) -> int:
         total = sources[0]
         for source in sources[1:]:
@@ -80,8 +83,7 @@ class Draft:
         """Four pixels a cell, which start out alike: unlike ones would start a checkerboard."""
         weight = self._weight(source, channels, 3, gain).repeat(4, axis=0)
         bias = np.zeros(len(weight), np.float32)
-        value = self.add(ops.Conv((source,), weight, bias), len(weight))
-        return self.add(ops.Shuffle((value,)), channels)
+        return self.shuffle(self.add(ops.Conv((source,), weight, bias), len(weight)))
 
     def fixed(self, source: int, weight: np.ndarray, bias: np.ndarray, slope: float) -> int:
         node = ops.Conv((source,), weight.astype(np.float32), bias.astype(np.float32), slope)
@@ -122,6 +124,7 @@ def pyramid_generator(
     lattice: Lattice | None = None,
     points: bool = False,
     lean: bool = False,
+    shuffle: bool = False,
     sketcher: Graph | None = None,
 ) -> Generator:
     """Wide where the grid is coarse, and nothing but a pixel shuffle at full resolution.
@@ -136,13 +139,19 @@ def pyramid_generator(
     ends no wider than leaves room in it for the noise.
 
     A `sketcher` comes first among the nodes, is never trained, and joins at the coarsest level.
+    With `shuffle`, a pixel shuffle enlarges that level. Without a sketch, it would stamp a grid.
     """
     draft = Draft(random)
     value, sketch, top = None, {}, len(widths)
     if sketcher:
         sketch = {top: draft.adopt(sketcher, top)}
+    shuffled = top if sketcher and shuffle and top > 2 else 0
     for level, width in zip(range(top, 0, -1), widths, strict=True):
-        sources: list[int] = [] if value is None else [draft.upsample(value, smooth)]
+        sources: list[int] = []
+        if value is not None:
+            sources.append(
+                draft.shuffle(value) if level + 1 == shuffled else draft.upsample(value, smooth)
+            )
         sources += [sketch[level]] if level in sketch else []
         sources.append(draft.noise(level, noise_channels if sources else COARSEST_NOISE))
         if points and level in POINT_LEVELS:
@@ -152,6 +161,8 @@ def pyramid_generator(
         value = draft.hidden(draft.join(sources), width, 3)
         if lean and level == 2:
             width = max(widths[-1] - noise_channels, widths[-1] // 2, 1)
+        if level == shuffled:
+            width = 4 * max(2 * widths[1] // 3 - noise_channels, widths[1] // 2, 1)
         if not lean or level > 1:
             value = draft.hidden(value, width, 3 if level > 1 else 1)
     assert value is not None

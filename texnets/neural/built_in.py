@@ -63,6 +63,7 @@ def learner(config: NetConfig, target: Target, terms: Sequence[TextureLoss]) -> 
         lattice=lattice,
         points=network.points and not sketcher,
         lean=network.lean,
+        shuffle=network.shuffle,
         sketcher=sketcher.graph if sketcher else None,
     )
     if sketcher is None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,10 @@ STEP = 4
 """Pixels between described places: place (i, j) is the pixel corner (4 i, 4 j)."""
 PIECE = 32
 """The side of the square that an entry stands for, which fades into its neighbours'."""
+_COPIES = ((0.86, 0.1), (1.16, -0.1), (0.96, -0.2), (1.04, 0.2))
+"""Each one's zoom, and its tilt in radians."""
 _EDGE_WEIGHT = 1.4
+_STATISTIC_PLACES = 3000
 _RIDGE = 1.0
 _OWN_RIDGE = 10.0
 """A cell that trusted its own last choice would never give way to its neighbours."""
@@ -64,6 +68,27 @@ def regions_of(pictures: Sequence[Masked], target: Target, most_pixels: int) -> 
     ]
 
 
+def with_copies(regions: Sequence[Region], count: int, most_pixels: int) -> list[Region]:
+    """Adds up to `count` copies of each that fit in `most_pixels`, each zoomed and tilted a little.
+
+    Mirrored copies would put the light on the wrong side, and make symmetric blots.
+    """
+    room = most_pixels // sum(region.usable.size for region in regions) - 1
+    changes = _COPIES[: max(0, min(count, room))]
+    return [*regions, *(_copied(region, *change) for change in changes for region in regions)]
+
+
+def _copied(region: Region, zoom: float, tilt: float) -> Region:
+    cos, sin, sides = math.cos(tilt), math.sin(tilt), np.array(region.usable.shape)
+    matrix, shape = np.array([[cos, -sin], [sin, cos]]) / zoom, np.ceil(sides * min(zoom, 1))
+    offset = (sides - 1 - matrix @ (shape - 1)) / 2
+    moved = partial(
+        ndimage.affine_transform, matrix=matrix, offset=offset, output_shape=shape.astype(int)
+    )
+    cues, pixels = (np.stack([moved(p, mode="reflect") for p in planes]) for planes in region[:2])
+    return Region(cues, pixels, moved(region.usable, order=0, mode="grid-constant"))
+
+
 def _edge_strength(planes: np.ndarray) -> np.ndarray:
     slopes = [ndimage.gaussian_filter(planes, (0, 1, 1), (0, y, 1 - y)) for y in (0, 1)]
     return ndimage.gaussian_filter(np.square(slopes).sum(0).sum(0) ** 0.25, 1.5)
@@ -88,23 +113,23 @@ def describe(
     `spacing` pixels apart.
     """
     taper = torch.hann_window(samples + 2, periodic=False)[1:-1].sqrt()
-    reach, squares = (samples - 1) * spacing // 2, []
+    taper, span = torch.outer(taper, taper), (samples - 1) * spacing + 1
+    every = 1 + sum(region.usable.size for region in regions) // (_STATISTIC_PLACES * STEP**2)
+    border, planes, squares = (span // 2 - spacing % 2, span // 2 + 1), [], []
     for region in regions:
         blurred = ndimage.gaussian_filter(region.cues, (0, 0.45 * spacing, 0.45 * spacing))
-        border = (reach, reach + 1 + spacing % 2)
-        padded = torch.from_numpy(np.pad(blurred, ((0, 0), border, border), "symmetric"))
-        span = (samples - 1) * spacing + 1
-        around = padded.unfold(1, span, STEP).unfold(2, span, STEP)[..., ::spacing, ::spacing]
-        height, width = (side // STEP + 1 for side in region.usable.shape)
-        tapered = around[:, :height, :width].permute(1, 2, 0, 3, 4) * torch.outer(taper, taper)
-        squares.append(tapered.flatten(2))
-    rows = torch.cat([square.flatten(0, 1) for square in squares])
+        planes.append(torch.from_numpy(np.pad(blurred, ((0, 0), border, border), "symmetric")))
+        around = planes[-1].unfold(1, span, STEP).unfold(2, span, STEP)[..., ::spacing, ::spacing]
+        y, x = np.divmod(np.arange(0, around.shape[1] * around.shape[2], every), around.shape[2])
+        squares.append((around.permute(1, 2, 0, 3, 4)[y, x] * taper).flatten(1))
+    rows = torch.cat(squares)
     mean = rows.mean(0)
-    centred = rows[:: 1 + len(rows) // 4096] - mean
-    axes = principal_axes(centred.T @ centred / len(centred)).leading(size)
+    rows -= mean
+    axes = principal_axes(rows.T @ rows / len(rows)).leading(size)
     matrix = rows.new_tensor(axes.whitening(whitening, floor=1e-4))
-    matrix /= (centred @ matrix).square().sum(1).mean().sqrt() + 1e-6
-    return [((square - mean) @ matrix).permute(2, 0, 1) for square in squares]
+    matrix /= (rows @ matrix).square().sum(1).mean().sqrt() + 1e-6
+    kernel = matrix.T.unflatten(1, (-1, samples, samples)) * taper
+    return [F.conv2d(one, kernel, -mean @ matrix, STEP, dilation=spacing) for one in planes]
 
 
 def sketches(regions: Sequence[Region], size: int) -> list[Tensor]:

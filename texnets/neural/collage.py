@@ -28,7 +28,8 @@ class CollageMaker(nn.Module):
     network's picture is already near the pieces, more teaching would only make it a copy.
     """
 
-    pieces: Tensor
+    quarters: Tensor
+    """[2, 2, entries, C + 1, 16, 16]."""
 
     def __init__(self, pieces: Tensor, colours: Colours, trust: float) -> None:
         """`pieces` are those of `codebooks.pieces`."""
@@ -39,7 +40,8 @@ class CollageMaker(nn.Module):
         # What is masked counts as a disagreement that nothing outweighs.
         powers = pixels.square().mean(1, True) + 100 * masked
         faded = torch.cat([pixels, powers], 1) * torch.outer(fade, fade)
-        self.register_buffer("pieces", faded, persistent=False)
+        quarters = faded.unflatten(3, (2, _CELL)).unflatten(2, (2, _CELL)).permute(2, 4, 0, 1, 3, 5)
+        self.register_buffer("quarters", quarters.contiguous(), persistent=False)
 
     @staticmethod
     def cells(window: Window) -> Window:
@@ -49,9 +51,10 @@ class CollageMaker(nn.Module):
     @torch.no_grad()
     def forward(self, matches: Tensor, window: Window, image: Tensor) -> Collage:
         """`matches` are the entries of `cells(window)`, and `image` is the network's picture."""
-        laid = self.cells(window).finer(_CELL).grown(_CELL // 2)
-        pieces = self.pieces[matches.flatten()].flatten(1).T.float()
-        sums = F.fold(pieces, (laid.height, laid.width), PIECE, stride=_CELL)
+        laid = self.cells(window).finer(_CELL).grown(-_CELL // 2)
+        sides = tuple(enumerate((slice(1, None), slice(-1))))
+        squares = [self.quarters[j, i][matches[y, x]] for j, y in sides for i, x in sides]
+        sums = torch.stack(squares).sum(0).float().permute(2, 0, 3, 1, 4).flatten(3).flatten(1, 2)
         wanted, power = sums[:, *window.within(laid)].split(len(image))
         own_power = wanted.square().mean(0, True)
         error = (self.colours(image) - wanted).square().mean(0, True)

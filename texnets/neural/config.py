@@ -23,6 +23,8 @@ class GeneratorConfig:
     """Without a sketcher, feed the pyramid scattered points on which to centre small objects."""
     lean: bool = setting(True, formerly=False)
     """Give the finest level one convolution and fewer inputs, which samples faster."""
+    shuffle: bool = setting(True, formerly=False)
+    """After a sketcher, learn the first enlargement, which draws finer outlines."""
     smooth: bool = True
     """Upsample bilinearly, not by nearest neighbour."""
     calibrate: bool = True
@@ -37,16 +39,22 @@ class SketcherConfig:
     """The sketcher: transport layers that arrange objects for the pyramid to draw. A regular
     pattern has its lattice instead, and a fine grain needs none."""
 
-    layers: list[int] = setting([4, 4, 1], 1, 16, formerly=[])
+    layers: list[int] = setting([4, 6, 3], 1, 16, formerly=[])
     """How many at each level, from the coarsest to cells of 16 pixels. [] for no sketcher."""
-    entries: int = setting(768, 16, 2048, formerly=768)
+    entries: int = setting(1280, 16, 2048, formerly=768)
     """The most entries in a level's codebook."""
+    copies: int = setting(2, 0, 4, formerly=0)
+    """Zoomed and tilted copies of the exemplar that join the codebooks, as far as `entries` leaves
+    room. More repeat less from afar, and draw objects less well."""
+    least_share: float = setting(0.08, 0, 1, formerly=0.15)
+    """A sketcher is used if means over 16x16 pixels hold this share of the exemplar's variance."""
     size: int = setting(48, 4, 128, formerly=48)
     """The numbers in an entry."""
-    sketch: int = setting(12, 1, 32, formerly=12)
+    sketch: int = setting(20, 1, 32, formerly=12)
     """The numbers that the pyramid is told about each square of 8x8 pixels."""
-    balance: bool = setting(True, formerly=True)
-    """Fit dual potentials, so that all entries are used equally. Otherwise the nearest wins."""
+    balance: bool = setting(False, formerly=True)
+    """Fit dual potentials in every layer, so that all entries are used equally. Otherwise only the
+    first layer and the level of 64 pixels have them."""
 
 
 @dataclass

@@ -123,7 +123,7 @@ class SketchLearner(Learner):
     """
 
     generator: Generator
-    _SPAN, _STEPS = 1024, 32
+    _SPAN, _STEPS = 1024, 96
 
     def __init__(
         self,

@@ -15,12 +15,16 @@ _QUINTIC = (3.4445, -4.775, 2.0315)
 _MEMORY, _RIDGE = 0.95, 0.03
 _SAMPLE_EVERY, _INVERT_EVERY = 3, 30
 """Steps between two additions to a kernel's input covariance, and between two inversions."""
+_MOST_PADDED = 64
+"""A wider kernel stays out of the batch, as all in it would cost as much."""
 _MOST_INPUTS = 1500
 """A kernel with more is not whitened: the inversion would cost more than it saves."""
 
 
 def inverse_roots(squares: list[Tensor]) -> list[Tensor]:
     """About (S / trace S)^(-1/2) for each symmetric S, padded into one batch."""
+    if not squares:
+        return []
     side = max(map(len, squares))
     batch = squares[0].new_zeros(len(squares), side, side)
     for padded, square in zip(batch, squares, strict=True):
@@ -88,7 +92,8 @@ class MuonAdam(torch.optim.Adam):
             ahead = _rows(kernel.grad.lerp(state["momentum"], self._momentum))
             directions.append(ahead @ state["inverse"].float() if "inverse" in state else ahead)
             squares.append(directions[-1] @ ahead.T)
-        roots = inverse_roots(squares) if squares else []
+        small = iter(inverse_roots([one for one in squares if len(one) <= _MOST_PADDED]))
+        roots = [next(small) if len(s) <= _MOST_PADDED else inverse_roots([s])[0] for s in squares]
         for kernel, root, direction in zip(kernels, roots, directions, strict=True):
             update, rows = root @ direction, kernel.permute(0, 2, 3, 1)
             if self._whiten:

@@ -5,9 +5,11 @@ transport map,
 
     T(q) = sum_j softmax_j((psi_j - |q - y_j|^2) / epsilon) y_j,
 
-which is two 1x1 convolutions about a softmax. The potentials psi make every entry equally likely.
-The first queries are noise, and each later one is what the cell's neighbours expect it to be, so
-cells come to agree on whole objects. All of it is fitted in closed form or by Sinkhorn's iteration.
+which is two 1x1 convolutions about a softmax. The first queries are noise, and each later one is
+what the cell's neighbours expect it to be, so cells come to agree on whole objects. The potentials
+psi make every entry equally likely. By default they are 0 where cells of 32 pixels or less settle,
+as there they would force in entries that fit nowhere. All of it is fitted in closed form or by
+Sinkhorn's iteration.
 """
 
 from __future__ import annotations
@@ -41,7 +43,7 @@ _LEAST_ENTRIES = 9
 _SKETCH_RANK = 96
 _LEAST_COARSE_SHARE = 0.15
 """Of the variance, in means over half a level's cell. With less, objects are smaller than that, and
-the level would only bring whole groups of them back. A sketcher needs level 5 to pass this test."""
+the level would only bring whole groups of them back."""
 
 
 class Sketcher(NamedTuple):
@@ -59,14 +61,16 @@ class Sketcher(NamedTuple):
 def fit_sketcher(config: SketcherConfig, target: Target) -> Sketcher | None:
     """None if the exemplar is too small for a codebook, or has nothing large to lay out."""
     pictures = target.pyramids.pictures()
-    regions = codebooks.regions_of(pictures, target, config.entries << 2 * FINEST_LEVEL)
-    if codebooks.coarse_share(regions, 1 << FINEST_LEVEL) < _LEAST_COARSE_SHARE:
+    most_pixels = config.entries << 2 * FINEST_LEVEL
+    own = codebooks.regions_of(pictures, target, most_pixels)
+    if codebooks.coarse_share(own, 1 << FINEST_LEVEL) < config.least_share:
         return None
-    room = max(min(region.usable.shape) for region in regions)
-    fitter, maps = _Fitter(config.balance, target.random), None
+    room = max(min(region.usable.shape) for region in own)
+    regions = codebooks.with_copies(own, config.copies, most_pixels)
+    fitter, maps = _Fitter(target.random), None
     for level, layers in reversed(list(enumerate(config.layers[::-1], FINEST_LEVEL))):
         cell = 1 << level
-        too_large = level > 5 and codebooks.coarse_share(regions, cell // 2) < _LEAST_COARSE_SHARE
+        too_large = level > 5 and codebooks.coarse_share(own, cell // 2) < _LEAST_COARSE_SHARE
         if too_large or room < 3 * cell:
             continue
         places = codebooks.entries(regions, cell // 2, config.entries)
@@ -82,7 +86,8 @@ def fit_sketcher(config: SketcherConfig, target: Target) -> Sketcher | None:
             fitter.ask(codebooks.predictor(coarser, maps, 2 * cell), book)
         agreement = codebooks.predictor(maps, maps, cell)
         for remaining in reversed(range(layers)):
-            fitter.transport(book)
+            is_first = coarser is None and remaining == layers - 1
+            fitter.transport(book, config.balance or is_first or level > 5)
             if remaining or level > FINEST_LEVEL:
                 fitter.average(book)
             if remaining:
@@ -99,8 +104,8 @@ class _Fitter:
     trial: Tensor
     """CxHxW: the last node's values, on a torus."""
 
-    def __init__(self, balance: bool, random: torch.Generator) -> None:
-        self.balance, self.random = balance, random
+    def __init__(self, random: torch.Generator) -> None:
+        self.random = random
         self.nodes: list[ops.Node] = []
 
     @property
@@ -132,10 +137,10 @@ class _Fitter:
             self.nodes.append(ops.Shuffle(self._last))
             self.trial = F.pixel_shuffle(self.trial, 2)[:, :_TRIAL_SIDE, :_TRIAL_SIDE]
 
-    def transport(self, book: Tensor) -> None:
+    def transport(self, book: Tensor, balance: bool) -> None:
         """From queries to each entry's share."""
         queries, bias = self.trial.flatten(1).T, -book.square().sum(1)
-        if self.balance:
+        if balance:
             bias += sinkhorn(queries, book, _EPSILON, _SINKHORN_STEPS).targets
         keys, bias = book * (2 / _EPSILON), (bias - bias.mean()) / _EPSILON
         self._conv(keys, bias)

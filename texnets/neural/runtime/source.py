@@ -19,7 +19,7 @@ from texnets.neural.runtime.compiled import Program, compile_graph
 from texnets.neural.runtime.graph import Graph
 from texnets.neural.runtime.mix import GeneratorQuality
 from texnets.neural.runtime.onnx_graph import feed, to_onnx
-from texnets.neural.runtime.operations import OPERATIONS, Node, Softmax
+from texnets.neural.runtime.operations import OPERATIONS, Conv, Node, Softmax
 
 BLOCK = 256
 """Pixels a side in one run of ONNX Runtime or torch: cheap margins, yet within the cache."""
@@ -115,10 +115,16 @@ class Network:
     def pack(self) -> Packed:
         nodes = []
         arrays: dict[str, np.ndarray] = {}
+        holders: dict[object, int] = {}  # a sketcher's layers share their codebooks
         for index, node in enumerate(self.graph.nodes):
             own = {name: v for name, v in vars(node).items() if isinstance(v, np.ndarray)}
-            arrays |= {f"{index}.{name}": array for name, array in own.items()}
             nodes.append({"op": node.op} | {k: v for k, v in vars(node).items() if k not in own})
+            if isinstance(node, Conv):
+                holder = holders.setdefault((node.weight.shape, node.weight.tobytes()), index)
+                if holder != index:
+                    nodes[-1]["weight_of"] = holder
+                    del own["weight"]
+            arrays |= {f"{index}.{name}": array for name, array in own.items()}
         return Packed({"nodes": nodes, "basis": self.graph.basis}, arrays)
 
     @classmethod
@@ -136,5 +142,7 @@ def _unpack_node(index: int, spec: dict[str, Any], packed: Packed) -> Node:
         raise ValueError(f"node {index} is not a known operation")
     operation, prefix = OPERATIONS[spec["op"]], f"{index}."
     arrays = {k.removeprefix(prefix): a for k, a in packed.arrays.items() if k.startswith(prefix)}
+    if "weight_of" in spec:
+        arrays["weight"] = packed.arrays[f"{whole(spec['weight_of'], 0, index - 1)}.weight"]
     inputs = tuple(whole(source, 0, index - 1) for source in spec["inputs"])
     return operation(inputs, *operation.checked_fields(spec | arrays))
