@@ -29,6 +29,8 @@ _FAINT = 0.08
 _MOST_STAIN, _MOST_HUE = 0.1, 0.025
 """Slow variation is no stain if it changes the brightness by more than the first share, as large
 forms do, or the hue by more than the second, as rust on bare metal does."""
+_MOST_FIELD = 0.06
+"""The largest share by which the new field varies the brightness. More shows as blots."""
 _EVEN, _UNEVEN = 0.12, 0.17
 """The shares of slow variance below which an exemplar is even, and above which it is uneven."""
 _MOST_COLOUR_ERROR = 0.12
@@ -76,7 +78,8 @@ def fit_tone(
     pixels = atlas.working[y * atlas.cell, x * atlas.cell]
     shares, gains = np.zeros((2, PLANES), np.float32)
     colours, is_lit = mixing * units / relative, np.isin(range(layout.channels), lit)
-    exchanges &= abs(colours[:, lit]).max(initial=0) < _MOST_STAIN
+    contrasts = abs(colours[:, lit]).max(1, initial=1e-6)
+    exchanges &= contrasts.max() < _MOST_STAIN
     wholes = values @ directions / spreads
     normal = special.ndtri((np.random.default_rng(0).permutation(len(y)) + 0.5) / len(y))
     for k in np.flatnonzero(exchanges & (spreads > _FAINT)):
@@ -84,7 +87,7 @@ def fit_tone(
         most = np.interp(_independence(whole, plane, inside), [_OBJECTS, _STAINS], [0, 1])
         for share, part in itertools.product(np.arange(most, _LEAST_SHARE, -0.15), _FIELD_PARTS):
             lost = whole[inside].var() - (whole - share * plane)[inside].var()
-            gain = part * np.sqrt(max(lost, 0))
+            gain = min(part * np.sqrt(max(lost, 0)), _MOST_FIELD / contrasts[k])
             flat = taken_out(pixels, np.outer(share * plane[y, x], colours[k]), lit)
             moved = flat + np.outer(gain * normal, colours[k]) * np.where(is_lit, flat, 1)
             if _keeps_quantiles(*(rows / units @ mixing[k] for rows in (pixels, moved))):
