@@ -45,7 +45,7 @@ def test_a_stain_is_made_anew_with_the_contrast_that_it_had(stained, stained_mod
 def test_a_strong_stain_comes_back_without_blots():
     model = small_map(0.5 + 0.08 * noise(1, 0) + 0.065 * noise(10, 1))
     flat, varied = (model.sample(768, 768, seed=0, variation=v) for v in (0, 1))
-    assert 0.03 < (varied / flat).std() < 0.075
+    assert 0.03 < (varied / flat).std() < 0.063
 
 
 def test_a_tile_with_wide_variation_wraps(stained_model):
