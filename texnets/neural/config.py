@@ -54,7 +54,7 @@ class SketcherConfig:
     """The numbers that the pyramid is told about each square of 8x8 pixels."""
     balance: bool = setting(False, formerly=True)
     """Fit dual potentials in every layer, so that all entries are used equally. Otherwise only the
-    first layer and the level of 64 pixels have them."""
+    first has them."""
 
 
 @dataclass

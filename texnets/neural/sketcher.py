@@ -5,11 +5,10 @@ transport map,
 
     T(q) = sum_j softmax_j((psi_j - |q - y_j|^2) / epsilon) y_j,
 
-which is two 1x1 convolutions about a softmax. The first queries are noise, and each later one is
-what the cell's neighbours expect it to be, so cells come to agree on whole objects. The potentials
-psi make every entry equally likely. By default they are 0 where cells of 32 pixels or less settle,
-as there they would force in entries that fit nowhere. All of it is fitted in closed form or by
-Sinkhorn's iteration.
+which is two 1x1 convolutions about a softmax. The first queries are noise, and the potentials psi
+make every entry equally likely. Each later one is what the cell's neighbours expect it to be, so
+cells come to agree on whole objects. There psi is 0 by default, as it would force in entries that
+fit nowhere. All of it is fitted in closed form or by Sinkhorn's iteration.
 """
 
 from __future__ import annotations
@@ -87,7 +86,7 @@ def fit_sketcher(config: SketcherConfig, target: Target) -> Sketcher | None:
         agreement = codebooks.predictor(maps, maps, cell)
         for remaining in reversed(range(layers)):
             is_first = coarser is None and remaining == layers - 1
-            fitter.transport(book, config.balance or is_first or level > 5)
+            fitter.transport(book, config.balance or is_first)
             if remaining or level > FINEST_LEVEL:
                 fitter.average(book)
             if remaining:
