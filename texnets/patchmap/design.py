@@ -19,9 +19,9 @@ from texnets.patchmap.runtime.pieces_plain import distances
 from texnets.patchmap.runtime.rules import (
     EVEN_PITCH,
     MOST_PITCH,
+    MOST_REACH,
     MOST_SIGHT,
     REACH,
-    SMOOTH_REACH,
     GrowthRules,
     SynthesisParameters,
     fitting,
@@ -131,14 +131,14 @@ def design_rules(
         balance=12,
         edge=int(2 * max(50, gradients[usable].mean())),
         overhang=36,
-        potential_weight=3,
+        potential_weight=3,  # with 0, seams show less, but borders and landmarks lose their shares
         tolerance=400,
         correction_anchors=_ANCHORS // (4 if spacing else 3),  # which pays for its time
         scatter=int(config.scatter),
         corrections_in_phase=int(config.joints),
         clone_cost=int(_CLONE_COST * spacing),
         sight=min(MOST_SIGHT, int(_SIGHT * np.sqrt(sources.sum()) / cell) + 1),
-        tone_reach=round(np.interp(unevenness, [0, 1], [REACH, SMOOTH_REACH])),
+        tone_reach=round(np.interp(unevenness, [0, 1], [REACH, MOST_REACH])),
         fine_cell=fine,
         grows_tiles=1,
     )

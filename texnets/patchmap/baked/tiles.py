@@ -133,6 +133,7 @@ def _shifts(photo: IndirectionMap, known: np.ndarray, held: Window, nodes: Windo
     """On the border they may depend only on what the neighbouring tile knows too, so they fade
     there into shifts made from those cells alone."""
     steps, last = photo.rules.table.steps, nodes.width - 1
+    fade = max(SMOOTH_REACH, min(photo.rules.terms.tone_reach, last // 2))
 
     def continued(rows: Span, columns: Span, window: Window) -> np.ndarray:
         j, i = np.ogrid[window.y : window.bottom, window.x : window.right]
@@ -143,7 +144,7 @@ def _shifts(photo: IndirectionMap, known: np.ndarray, held: Window, nodes: Windo
 
     def zones(guard: int) -> list[tuple[Span, np.ndarray]]:
         """The nodes that each of three zones on an axis may see, and its weight at each node."""
-        start = (1 - np.arange(last + 1, dtype=np.float32) / SMOOTH_REACH).clip(min=0)
+        start = (1 - np.arange(last + 1, dtype=np.float32) / fade).clip(min=0)
         seen = (-guard, guard - 1), (-guard, last + guard - 1), (last - guard, last + guard - 1)
         return list(zip(seen, (start, 1 - start - start[::-1], start[::-1]), strict=True))
 

@@ -16,7 +16,8 @@ from texnets.patchmap.runtime.drawing import Drawable, draw, heaviest_sources, s
 from texnets.patchmap.runtime.pieces_plain import rows_at
 from texnets.patchmap.runtime.placed import Placed
 from texnets.patchmap.runtime.plane import Places
-from texnets.patchmap.runtime.rules import SMOOTH_REACH, smoothed
+from texnets.patchmap.runtime.ramps import seam_ramps
+from texnets.patchmap.runtime.rules import REACH, SMOOTH_REACH, smoothed
 from texnets.patchmap.runtime.tone import LEAST_LIGHT, cubic, taken_out
 from texnets.patchmap.runtime.turns import POSITION, TURN_SHIFT, steps
 
@@ -25,6 +26,9 @@ if TYPE_CHECKING:
 
 _BLACK = 0.02
 """Added before the logarithm, so that a step between two blacks asks for no large gain."""
+_MOST_STEP = 2.0
+"""In deviations of the exemplar's slow tone. It separates a step in light from an object's outline,
+which would bleed if it were spread."""
 
 
 class Placement(NamedTuple):
@@ -178,6 +182,12 @@ class Painter:
             return self._own_low
         return self._low_band(taken_out(self._low, self._removed, self._gains))
 
+    @cached_property
+    def _most_step(self) -> np.ndarray:
+        rules, cell = self._photo.rules, self._photo.rules.terms.cell
+        slow = smoothed(smoothed(self._flat_low.tones[::cell, ::cell], 16), 24)
+        return _MOST_STEP * slow[rules.table.usable[::cell, ::cell]].std(0)
+
     @property
     def tones(self) -> np.ndarray:
         return self._own_low.tones
@@ -213,7 +223,12 @@ class Painter:
         if not limits.any():
             return np.zeros((nodes.height, nodes.width, len(limits)), np.float32)
         reach = self._photo.rules.terms.tone_reach
-        shifts = seam_shifts(low.tones, places(nodes.grown(reach)), self._steps, reach)
+        if reach == REACH:
+            shifts = seam_shifts(low.tones, places(nodes.grown(reach)), self._steps, reach)
+        else:
+            octaves = reach.bit_length()
+            around = places(nodes.grown((1 << octaves) - 1))
+            shifts = seam_ramps(low.tones, around, self._steps, octaves, self._most_step)
         # By whole rows, as NumPy is slow along a last axis of three.
         rows, limits = shifts.reshape(nodes.height, -1), np.tile(limits, nodes.width)
         np.clip(rows, -limits, limits, out=rows)

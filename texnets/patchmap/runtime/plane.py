@@ -13,7 +13,7 @@ from texnets.core.blocks import made_once
 from texnets.core.window import Period, Window
 from texnets.patchmap.runtime.growth import BLOCK, Corner, Grower, GrowthPlan
 from texnets.patchmap.runtime.recut import Recutter
-from texnets.patchmap.runtime.rules import GrowthRules
+from texnets.patchmap.runtime.rules import MOST_REACH, REACH, GrowthRules, SynthesisParameters
 
 LEAST_PERIOD = 4
 """In cells."""
@@ -36,12 +36,16 @@ class Plane(NamedTuple):
 class _Blocks:
     """Along one axis, `number` blocks take `length` cells."""
 
-    def __init__(self, period: int | None, axis: int, seed: int, scatters: bool) -> None:
+    def __init__(
+        self, period: int | None, axis: int, seed: int, terms: SynthesisParameters
+    ) -> None:
         self._wraps, self._length = period is not None, period or BLOCK
         self._number = max(1, (self._length + BLOCK // 2) // BLOCK)
         even = self._length // self._number
-        most = scatters * max(0, min(_MOST_MOVE, (even - _LEAST_BLOCK) // 2))
+        most = terms.scatter * max(0, min(_MOST_MOVE, (even - _LEAST_BLOCK) // 2))
         self.shortest = even - 2 * most
+        # So that a sample at the origin grows no blocks before it, only to blend their tone.
+        self._lead = 0 if self._wraps or terms.tone_reach == REACH else MOST_REACH
 
         @lru_cache(4096)
         def move(index: int) -> int:
@@ -51,13 +55,13 @@ class _Blocks:
         self._move = move
 
     def start(self, index: int) -> int:
-        return index * self._length // self._number + self._move(self.own(index))
+        return index * self._length // self._number + self._move(self.own(index)) - self._lead
 
     def own(self, index: int) -> int:
         return index % self._number if self._wraps else index
 
     def _holding(self, cell: int) -> int:
-        index = ((cell + 1) * self._number - 1) // self._length
+        index = ((cell + self._lead + 1) * self._number - 1) // self._length
         return index - (cell < self.start(index)) + (cell >= self.start(index + 1))
 
     def spans(
@@ -93,7 +97,7 @@ def plane(
 ) -> Plane:
     """The map of one seed. `period` is in cells."""
     across, down = (
-        _Blocks(length, axis, seed, bool(rules.terms.scatter))
+        _Blocks(length, axis, seed, rules.terms)
         for axis, length in enumerate(period or (None, None))
     )
     grower = Grower(rules, plan, seed, period, (across.shortest, down.shortest))

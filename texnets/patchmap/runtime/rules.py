@@ -32,8 +32,10 @@ EVEN_PITCH, MOST_PITCH = 40, 52
 MOST_MARGIN = 12
 MOST_CORRECTION = 24
 MOST_SIGHT = 64
-REACH, SMOOTH_REACH = 2, 6
-"""The least and most `tone_reach`. Smooth channels are always blended over the most."""
+REACH, MOST_REACH = 2, 15
+"""The least and most `tone_reach`."""
+SMOOTH_REACH = 6
+"""The same for smooth channels."""
 MOST_POTENTIAL = 16 * UNIT
 PAD = 36
 """Cells around the exemplar, enough for half the largest piece."""
@@ -77,7 +79,8 @@ class SynthesisParameters(NamedTuple):
     fine_cell: int = 0
     """The cell at which `recut` cuts the seams again, or 0."""
     tone_reach: int = REACH
-    """The cells on each side of a seam over which the tone is blended."""
+    """The cells on each side of a seam over which the tone is blended. Above `REACH` it is
+    rounded up to 3, 7 or 15, and `seam_ramps` does that."""
     grows_tiles: int = 0
     """1 if a small tile of quality baked is grown for its seed."""
 
@@ -85,7 +88,7 @@ class SynthesisParameters(NamedTuple):
 _LIMITS = SynthesisParameters(
     4, MOST_PITCH, MOST_PITCH, MOST_MARGIN, MOST_SHORTLIST, MOST_SHORTLIST, UNIT, UNIT, 8 * UNIT,
     256, 1 << 24, MOST_FEATURE, 64, 1 << 24, _MOST_ANCHORS, 1, 1, 2, 16 * UNIT, MOST_SIGHT, 2,
-    SMOOTH_REACH, 1,
+    MOST_REACH, 1,
 )  # fmt: skip
 _LEAST = SynthesisParameters(1, 2, 2, 0, 1, 1, 0, 0, 0, 0, 1, 0, 0, 0, 1)
 _STORED_AS = {"shortlist": "kept", "unmatched_noise": "lone_noise", "potential_weight": "worth"}
