@@ -17,6 +17,7 @@ from texnets.neural.config import SketcherConfig
 from texnets.neural.runtime import operations as ops
 from texnets.neural.runtime.source import Network
 from texnets.neural.sketcher import fit_sketcher
+from texnets.resources import DEMO_EXEMPLAR
 
 SMALL = ("layout.layers=[2]", "network.widths=[12,12,12]", "finish.enabled=false")
 WINDOW = Window(21, 37, 64, 64)
@@ -113,6 +114,12 @@ def test_the_potentials_even_out_the_use_of_entries():
         return np.abs(shares - 1 / len(shares)).sum() / 2
 
     assert unevenness(True) < min(0.12, unevenness(False) / 2)
+
+
+def test_no_entry_takes_many_times_its_share():
+    sketcher = fit_sketcher(SketcherConfig(), target_of(DEMO_EXEMPLAR))
+    shares = drawn(sketcher.graph.up_to(sketcher.shares), 128).mean((0, 1))
+    assert shares.max() * len(shares) < 4  # 9 with no cap
 
 
 def test_a_copy_is_the_exemplar_zoomed_and_tilted_and_hides_what_the_mask_hid():

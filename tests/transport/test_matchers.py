@@ -28,6 +28,17 @@ def test_the_plan_is_pots(seed, n, m, monkeypatch):
     assert np.allclose(plan_of(points, targets, cost, 0.1, 150) / n, wanted, atol=1e-7)
 
 
+def test_a_plan_with_slack_is_pots_partial_one():
+    points, targets, cost = clouds(0, 70, 30)
+    f, g = sinkhorn.sinkhorn(points.double(), targets.double(), 0.002, 4000, slack=2)
+    plan = np.exp((f.numpy()[:, None] + g.numpy() - cost) / 0.002)
+    # A further point, at no cost, takes up the slack.
+    best = ot.emd2(np.r_[np.ones(70), 70], np.full(30, 140 / 30), np.r_[cost, np.zeros((1, 30))])
+    assert plan.sum(0).max() == pytest.approx(140 / 30, rel=1e-3)
+    assert (plan * cost).sum() == pytest.approx(best, rel=0.005)
+    assert best > 1.02 * cost.min(1).sum()  # so the limit matters
+
+
 def test_the_plan_is_finite_at_small_epsilon():
     points, targets, _ = clouds(0, d=48)
     assert all(own.isfinite().all() for own in sinkhorn.sinkhorn(points, targets, 0.001, 5))

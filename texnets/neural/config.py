@@ -53,8 +53,8 @@ class SketcherConfig:
     sketch: int = setting(20, 1, 32, formerly=12)
     """The numbers that the pyramid is told about each square of 8x8 pixels."""
     balance: bool = setting(False, formerly=True)
-    """Fit dual potentials in every layer, so that all entries are used equally. Otherwise only the
-    first has them."""
+    """Use all entries equally in every layer. Otherwise, after the first, an entry may take twice
+    its share, which keeps large objects whole more often."""
 
 
 @dataclass

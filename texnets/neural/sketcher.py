@@ -7,8 +7,8 @@ transport map,
 
 which is two 1x1 convolutions about a softmax. The first queries are noise, and the potentials psi
 make every entry equally likely. Each later one is what the cell's neighbours expect it to be, so
-cells come to agree on whole objects. There psi is 0 by default, as it would force in entries that
-fit nowhere. All of it is fitted in closed form or by Sinkhorn's iteration.
+cells come to agree on whole objects. There psi only caps each entry's share, as equal shares would
+force in entries that fit nowhere. All of it is fitted in closed form or by Sinkhorn's iteration.
 """
 
 from __future__ import annotations
@@ -36,6 +36,8 @@ _EPSILON = 0.05
 """Higher leaves flat spots. Lower magnifies rounding, until back ends disagree."""
 _WHITENING = 0.6
 _SINKHORN_STEPS = 12
+_SLACK = 2
+"""With no limit, one plain entry agrees with itself, and is stamped over whole regions."""
 _TRIAL_SIDE = 56
 """Cells a side of the trial sketch that the potentials are fitted on."""
 _LEAST_ENTRIES = 9
@@ -86,7 +88,7 @@ def fit_sketcher(config: SketcherConfig, target: Target) -> Sketcher | None:
         agreement = codebooks.predictor(maps, maps, cell)
         for remaining in reversed(range(layers)):
             is_first = coarser is None and remaining == layers - 1
-            fitter.transport(book, config.balance or is_first)
+            fitter.transport(book, 1 if config.balance or is_first else _SLACK)
             if remaining or level > FINEST_LEVEL:
                 fitter.average(book)
             if remaining:
@@ -136,11 +138,10 @@ class _Fitter:
             self.nodes.append(ops.Shuffle(self._last))
             self.trial = F.pixel_shuffle(self.trial, 2)[:, :_TRIAL_SIDE, :_TRIAL_SIDE]
 
-    def transport(self, book: Tensor, balance: bool) -> None:
-        """From queries to each entry's share."""
+    def transport(self, book: Tensor, slack: float) -> None:
+        """From queries to each entry's share, whose mean is at most `slack` times a fair one."""
         queries, bias = self.trial.flatten(1).T, -book.square().sum(1)
-        if balance:
-            bias += sinkhorn(queries, book, _EPSILON, _SINKHORN_STEPS).targets
+        bias += sinkhorn(queries, book, _EPSILON, _SINKHORN_STEPS, slack).targets
         keys, bias = book * (2 / _EPSILON), (bias - bias.mean()) / _EPSILON
         self._conv(keys, bias)
         self.nodes.append(ops.Softmax(self._last))

@@ -31,19 +31,23 @@ class Potentials(NamedTuple):
     """g, [m]."""
 
 
-def sinkhorn(points: Tensor, targets: Tensor, epsilon: float, iterations: int) -> Potentials:
+def sinkhorn(
+    points: Tensor, targets: Tensor, epsilon: float, iterations: int, slack: float = 1
+) -> Potentials:
     """Webster's Algorithm 2: scales the plan's rows to sum to 1, then its columns to n / m.
 
-    `points` are [n, d] and `targets` [m, d]. Each iteration visits all n m costs twice.
+    `points` are [n, d] and `targets` [m, d]. Each iteration visits all n m costs twice. With a
+    `slack` above 1, columns are only kept from exceeding that many times n / m.
     """
     with one_thread():
         centre = targets.mean(0)
     points, targets = points - centre, targets - centre
     f, g = points.new_zeros(len(points)), points.new_zeros(len(targets))
-    column_mass = epsilon * math.log(len(points) / len(targets))
+    column_mass = epsilon * math.log(slack * len(points) / len(targets))
     for _ in range(iterations):
         f = _soft_minimum(points, targets, g, epsilon)
         g = _soft_minimum(targets, points, f, epsilon) + column_mass
+        g = g.clamp(max=0) if slack > 1 else g
     return Potentials(f, g)
 
 
