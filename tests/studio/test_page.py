@@ -12,6 +12,11 @@ from PIL import Image
 import texnets
 
 NAME = "<b id=bold> it's & é.png"
+# As on a busy machine with no GPU.
+LATE_FRAMES = """
+window.requestAnimationFrame = (draw) => setTimeout(() => draw(performance.now()), 400);
+window.cancelAnimationFrame = clearTimeout;
+"""
 
 
 @pytest.fixture
@@ -66,6 +71,7 @@ def middle_of(locator):
 
 def test_from_a_dropped_photo_to_godot_by_pointing(page, start, surface):
     client = start()
+    page.add_init_script(LATE_FRAMES)
     page.goto(client.address)
     page.wait_for_selector("#example")
     page.evaluate(

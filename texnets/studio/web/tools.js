@@ -89,7 +89,7 @@ export class Tools {
     setText("hint", HINTS[tool]);
     this.photo.canvas.classList.toggle("drawing", this.isBrush || tool === "measure");
     element("handles").replaceChildren(...(HANDLES[tool] ?? []).map((name, at) => this.handle(name, at)));
-    this.draw();
+    this.drawNow(); // a frame can be long in coming, and the handles have no place until then
   }
 
   handle(ariaLabel, index) {
@@ -204,11 +204,13 @@ export class Tools {
 
   draw() {
     cancelAnimationFrame(this.frame);
-    this.frame = requestAnimationFrame(() => {
-      const pen = this.work.state && this.photo.draw(this.edits.strokes);
-      element("handles").hidden = !pen;
-      if (pen) this.drawGuides(pen);
-    });
+    this.frame = requestAnimationFrame(() => this.drawNow());
+  }
+
+  drawNow() {
+    const pen = this.work.state && this.photo.draw(this.edits.strokes);
+    element("handles").hidden = !pen;
+    if (pen) this.drawGuides(pen);
   }
 
   drawGuides(pen) {
