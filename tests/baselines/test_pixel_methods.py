@@ -137,7 +137,7 @@ def test_a_plain_trainer_gives_the_same_picture(method):
         accelerator="cpu", max_epochs=1, logger=False, enable_checkpointing=False
     )
     trainer.fit(module, texnets.ExemplarDataModule(blobs(32, 32)))
-    assert np.array_equal(module.result(), make(method, blobs(32, 32)))
+    assert np.array_equal(module.result(), make(method, blobs(32, 32), device="cpu"))
 
 
 @pytest.mark.parametrize(

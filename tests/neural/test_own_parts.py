@@ -157,7 +157,7 @@ def test_any_loader_of_pictures_will_do():
             return torch.utils.data.DataLoader(labelled, 2)
 
     def watch(generated, real):
-        seen.append(real)
+        seen.append(real.cpu())
         return 0 * generated.sum()
 
     module = fitted(data=Data(), losses=["default", watch], steps=4)

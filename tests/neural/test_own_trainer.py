@@ -32,7 +32,7 @@ def test_a_loaded_module_is_fine_tuned_on_another_photo(own, tmp_path):
     class Start(lightning.Callback):
         def on_train_start(self, trainer, module):
             pairs = zip(module.parameters(), first.parameters(), strict=True)
-            kept.extend(torch.equal(new, old) for new, old in pairs if new.requires_grad)
+            kept.extend(torch.equal(new.cpu(), old) for new, old in pairs if new.requires_grad)
 
     lightning.Trainer(callbacks=[Start()], **QUIET).fit(module, texnets.ExemplarDataModule(other))
     assert kept and all(kept) and module.steps_done == 40

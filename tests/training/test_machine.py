@@ -12,7 +12,7 @@ from tests.support import blobs, train_tiny
 from texnets import files
 from texnets.errors import TexnetsError
 from texnets.training import checkpoint
-from texnets.training.machine import choose_device
+from texnets.training.machine import choose_device, fixed_order
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="the card here works")
@@ -87,3 +87,17 @@ def test_a_held_model_is_kept_under_another_name(tmp_path, monkeypatch):
     with pytest.raises(TexnetsError, match=r"m\.1\.texnet instead"):
         train_tiny(blobs(), "finish.enabled=false", output=tmp_path / "m.texnet")
     assert texnets.load(tmp_path / "m.1.texnet").record["finished"]
+
+
+@pytest.mark.parametrize(
+    ("device", "own", "during"), [("cuda", 0, 1), ("cuda", 2, 2), ("cpu", 0, 0)]
+)
+def test_a_gpu_adds_in_a_fixed_order_and_the_users_mode_comes_back(device, own, during):
+    torch.set_deterministic_debug_mode(own)
+    try:
+        with pytest.raises(KeyError), fixed_order(torch.device(device)):
+            assert torch.get_deterministic_debug_mode() == during
+            raise KeyError
+        assert torch.get_deterministic_debug_mode() == own
+    finally:
+        torch.set_deterministic_debug_mode(0)

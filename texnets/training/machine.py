@@ -46,6 +46,18 @@ def _fault_of(device: torch.device) -> str | None:
 
 
 @contextmanager
+def fixed_order(device: torch.device) -> Iterator[None]:
+    """A GPU adds in the order in which its threads finish, so a seed alone would not decide."""
+    before = torch.get_deterministic_debug_mode()
+    if device.type == "cuda" and not before:
+        torch.set_deterministic_debug_mode("warn")  # a user's layer may have no such form
+    try:
+        yield
+    finally:
+        torch.set_deterministic_debug_mode(before)
+
+
+@contextmanager
 def limited_threads(count: int | None) -> Iterator[None]:
     """Runs torch on `count` threads and NumPy on one; None leaves them as they are.
 

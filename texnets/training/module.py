@@ -31,6 +31,7 @@ from texnets.registry import METHODS, load_config
 from texnets.training import own_trainer, standalone
 from texnets.training.data import CROP_SIDE, ExemplarDataModule, exemplars_from
 from texnets.training.identity import fingerprint
+from texnets.training.machine import fixed_order
 from texnets.training.run import Run
 
 Config = TypeVar("Config", bound=MethodConfig)
@@ -282,7 +283,7 @@ class TextureModule(LightningModule, Generic[Config]):
 
     def training_step(self, batch: object, batch_idx: int) -> Tensor:
         started, counted, self.batch = time.perf_counter(), self.global_step, batch
-        with _in_float32(self.device):
+        with _in_float32(self.device), fixed_order(self.device):
             metrics = {name: _number(value) for name, value in self.advance().items()}
         if self.global_step == counted:
             # Lightning counts optimiser steps, and has a stand-in for a method with no optimiser.

@@ -62,7 +62,7 @@ def blocked(points: Tensor, targets: Tensor, potentials: Tensor) -> tuple[Tensor
     """Matrix products over blocks of rows; runs wherever torch does."""
     # Expanding the square cancels digits unless the clouds sit near the origin. A median is one
     # of the data, so whole numbers stay whole and their ties stay ties.
-    centre = targets[:: max(1, len(targets) // 64)].nanmedian(dim=0).values
+    centre = targets[:: max(1, len(targets) // 64)].nanquantile(0.5, dim=0, interpolation="lower")
     centred = targets - centre
     offset = centred.square().sum(dim=1) - potentials
     usable = offset.isfinite()
