@@ -1,7 +1,6 @@
 """Every back end of `search.nearest` against SciPy's brute force."""
 
 import builtins
-import runpy
 import sys
 
 import pytest
@@ -106,10 +105,8 @@ def test_torch_takes_over_from_keops_with_one_notice(error, monkeypatch, caplog,
     assert capsys.readouterr().out == ""
 
 
-@pytest.mark.parametrize(("system", "default"), [("linux", "keops"), ("win32", "torch")])
-def test_keops_is_the_default_on_cuda_only_where_it_exists(monkeypatch, system, default):
-    monkeypatch.setattr("sys.platform", system)
-    assert runpy.run_path(search.__file__)["_choose"]("auto", torch.device("cuda")) == default
+def test_a_gpu_needs_no_compiler_by_default():
+    assert search._choose("auto", torch.device("cuda")) == "torch"
 
 
 def test_torch_takes_over_from_a_missing_kernel(monkeypatch):

@@ -6,7 +6,6 @@ neighbour; with those under which each is chosen equally often, it is the optima
 
 from __future__ import annotations
 
-import sys
 from collections import Counter
 from typing import NamedTuple
 
@@ -17,8 +16,6 @@ from texnets import kernels
 from texnets.errors import TexnetsError, notice, suggest
 from texnets.transport.backends import BACKENDS
 
-# KeOps does not exist for Windows.
-_DEFAULTS = {"cpu": "kernel", "cuda": "torch" if sys.platform == "win32" else "keops"}
 _CURES = {"keops": " KeOps needs g++, and on a GPU NVIDIA's CUDA toolkit, named in CUDA_PATH."}
 _STRIKES = 3
 _failed: set[str] = set()  # Back ends that are not tried again in this process.
@@ -84,7 +81,8 @@ def _note_failure(name: str, error: BaseException) -> None:
 
 
 def _choose(backend: str, device: torch.device) -> str:
-    name = _DEFAULTS.get(device.type, "torch") if backend == "auto" else backend
+    quickest = "kernel" if device.type == "cpu" else "torch"  # KeOps is slower on a GPU too
+    name = quickest if backend == "auto" else backend
     if name not in BACKENDS:
         choices = ["auto", *BACKENDS]
         raise TexnetsError(f"Unknown search back end '{backend}'. {suggest(backend, choices)}")
