@@ -24,6 +24,7 @@ RUNS = {
     "all-potentials": "layout.balance=true",
     "no-copies": "layout.copies=0",
     "no-shuffle": "network.shuffle=false",
+    "no-grid": "loss.grid=0",
     "no-collage": "loss.layout=0",
     "no-whitening": "optimizer.whiten=false optimizer.muon_rate=0.02 optimizer.learning_rate=0.001",
     "no-patch-transport": "loss.ot=0",

@@ -122,6 +122,43 @@ def test_no_entry_takes_many_times_its_share():
     assert shares.max() * len(shares) < 4  # 9 with no cap
 
 
+def test_bare_ground_is_not_one_motif_on_a_grid():
+    picture = discs(256)
+    picture[150:] = 0.5
+    picture += np.random.default_rng(0).normal(0, 0.1, picture.shape).astype(np.float32)
+
+    def repeating(**settings):
+        sketcher = fit_sketcher(SketcherConfig(**settings), target_of(picture.clip(0, 1)))
+        entries = drawn(sketcher.graph.up_to(sketcher.shares), 96).argmax(2)
+        return max(np.mean(entries[:, step:] == entries[:, :-step]) for step in (1, 2, 4))
+
+    assert repeating() < 0.05 < 0.1 < repeating(plain=0)
+
+
+def test_changes_are_distances_to_the_neighbours_that_there_are():
+    ramp = torch.arange(9.0).expand(1, 9, 9)
+    places = torch.tensor([[0, 4, 4], [0, 4, 1], [1, 0, 0]])
+    changes = codebooks.changes([ramp, ramp[:, :2, :2]], places, 3 * codebooks.STEP)
+    assert changes.tolist() == [18 / 4, 9 / 3, 2]
+
+
+def test_the_mean_picture_does_not_show_the_networks_cells():
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 0.6, (96, 96, 1)), (1, 1, 0))
+    picture = (discs(96) + grain).clip(0, 1).astype(np.float32)
+
+    def tied_to_the_grid(seed, *settings):
+        settings = (*SMALL, "loss.pattern=0", "crop=64", *settings)
+        model = train_tiny(picture, *settings, steps=200, seed=seed)
+        red = model.sample(1024, 1024, seed=2)[..., 0]
+        return red.reshape(128, 8, 128, 8).mean((0, 2)).std() / red.std()
+
+    usual, without = (
+        sum(tied_to_the_grid(seed, *settings) for seed in range(3))
+        for settings in ([], ["loss.grid=0"])
+    )
+    assert usual < 0.8 * without  # 0.45 in so short a run
+
+
 def test_a_copy_is_the_exemplar_zoomed_and_tilted_and_hides_what_the_mask_hid():
     y, x = np.mgrid[:101, :121].astype(np.float32)
     own = codebooks.Region(np.stack([y, x]), np.stack([y, x]), x < 90)

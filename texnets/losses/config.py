@@ -53,7 +53,7 @@ class LossConfig:
     """The weight of the error in the features' Gram matrices."""
     whiten_gram: bool = False
     """Whiten the features first: random filters' raw Gram matrices are nearly all brightness."""
-    grid: float = setting(0.0, 0)
+    grid: float = setting(10.0, 0)
     """The weight of the penalty on anything that is tied to the network's grid."""
     grain: float = setting(0.0, 0)
     """The weight of the penalty on patches of checkerboard. The network for a large exemplar's

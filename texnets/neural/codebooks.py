@@ -158,6 +158,15 @@ def looked_up(maps: Sequence[Tensor], places: Tensor) -> Tensor:
     return torch.cat([one[:, at[:, 1], at[:, 2]].T for one, at in zip(maps, own, strict=True)])
 
 
+def changes(maps: Sequence[Tensor], places: Tensor, cell: int) -> Tensor:
+    """Each place's mean squared distance from its four neighbours: 2 if they are unrelated."""
+    reach, own = cell // STEP, looked_up(maps, places)
+    padded = [F.pad(one, (reach,) * 4, value=torch.nan) for one in maps]
+    sides = reach * torch.tensor([[0, 0, 1], [0, 2, 1], [0, 1, 0], [0, 1, 2]])
+    steps = torch.stack([looked_up(padded, places + side) - own for side in sides])
+    return steps.square().sum(2).nanmean(0).nan_to_num(2)
+
+
 def predictor(known: Sequence[Tensor], wanted: Sequence[Tensor], cell: int) -> Tensor:
     """The 3x3 kernel that best predicts `wanted` from `known` at cells `cell` pixels apart.
 

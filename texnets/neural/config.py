@@ -52,6 +52,9 @@ class SketcherConfig:
     """The numbers in an entry."""
     sketch: int = setting(20, 1, 32, formerly=12)
     """The numbers that the pyramid is told about each square of 8x8 pixels."""
+    plain: float = setting(0.7, 0, 2, formerly=0.0)
+    """Entries that differ from their surroundings by less than this are drawn partly by lot, so
+    that bare ground is not one motif on a grid. Unrelated places differ by 2."""
     balance: bool = setting(False, formerly=True)
     """Use all entries equally in every layer. Otherwise, after the first, an entry may take twice
     its share, which keeps large objects whole more often."""

@@ -38,6 +38,8 @@ _WHITENING = 0.6
 _SINKHORN_STEPS = 12
 _SLACK = 2
 """With no limit, one plain entry agrees with itself, and is stamped over whole regions."""
+_LOT_SIZE, _LOT_GAIN = 16, 0.11
+"""A higher gain mottles smooth ground."""
 _TRIAL_SIDE = 56
 """Cells a side of the trial sketch that the potentials are fitted on."""
 _LEAST_ENTRIES = 9
@@ -86,9 +88,12 @@ def fit_sketcher(config: SketcherConfig, target: Target) -> Sketcher | None:
         else:
             fitter.ask(codebooks.predictor(coarser, maps, 2 * cell), book)
         agreement = codebooks.predictor(maps, maps, cell)
+        plain = codebooks.changes(maps, places, cell) < config.plain
         for remaining in reversed(range(layers)):
             is_first = coarser is None and remaining == layers - 1
-            fitter.transport(book, 1 if config.balance or is_first else _SLACK)
+            draws_lots = not (remaining or is_first) and plain.any()
+            keys = fitter.with_lots(level, book, plain) if draws_lots else book
+            fitter.transport(keys, 1 if config.balance or is_first else _SLACK)
             if remaining or level > FINEST_LEVEL:
                 fitter.average(book)
             if remaining:
@@ -137,6 +142,18 @@ class _Fitter:
         if copies > 1:
             self.nodes.append(ops.Shuffle(self._last))
             self.trial = F.pixel_shuffle(self.trial, 2)[:, :_TRIAL_SIDE, :_TRIAL_SIDE]
+
+    def with_lots(self, level: int, book: Tensor, plain: Tensor) -> Tensor:
+        """Joins noise to the queries, and to each plain entry a random direction that meets it.
+
+        On bare ground all cells have one query, so they would all take one entry, and stamp a grid.
+        """
+        self.nodes.append(ops.Noise((), level, _LOT_SIZE))
+        self.nodes.append(ops.Concat((len(self.nodes) - 2, len(self.nodes) - 1)))
+        noise = 2 * torch.rand(_LOT_SIZE, *self.trial.shape[1:], generator=self.random) - 1
+        self.trial = torch.cat([self.trial, noise])
+        lots = F.normalize(torch.randn(len(book), _LOT_SIZE, generator=self.random))
+        return torch.cat([book, _LOT_GAIN * lots * plain[:, None]], 1)
 
     def transport(self, book: Tensor, slack: float) -> None:
         """From queries to each entry's share, whose mean is at most `slack` times a fair one."""
