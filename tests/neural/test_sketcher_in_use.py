@@ -49,7 +49,8 @@ def test_a_large_exemplar_keeps_its_layout_under_the_detail_network():
     np.testing.assert_allclose(part, whole[40:47, 31:40], atol=1e-5)
 
 
-def test_layers_that_share_a_codebook_store_it_once(model, tmp_path):
+def test_layers_that_share_a_codebook_store_it_once(tmp_path):
+    model = train_tiny(discs(96), *SETTINGS, "layout.layers=[3]")  # the last adds its lots
     model.save(tmp_path / "m.texnet")
     stored = [a.tobytes() for name, a in model.source.pack().arrays.items() if "weight" in name]
     assert len(set(stored)) == len(stored) < len(list(model.source.graph.convolutions))
