@@ -25,7 +25,7 @@ def run() -> list[Row]:
         train(steps=20, device=device)  # imports and loads
     jobs = {
         "`train`": train,
-        "`train crop=384`": partial(train, overrides=["crop=384"]),
+        "`train --steps 200 crop=384`": partial(train, steps=200, overrides=["crop=384"]),
         "`ot-pixel`, 512x512": partial(
             texnets.synth, gravel, 512, 512, method="ot-pixel", **common
         ),
