@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib.util
 import json
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,11 @@ import numpy as np
 from PIL import Image
 
 import texnets
+from texnets.export.glsl.glsl import template
+from texnets.images.transfer import recode
 from tools.benchmarks.rows import Row, best_seconds
 
 SEED, FRAME, DRAWS = 7, (3840, 2160), 20
-_TRIANGLE = """#version 300 es
-void main() { gl_Position = vec4(4 * (gl_VertexID & 1) - 1, 2 * (gl_VertexID & 2) - 1, 0, 1); }"""
 _FLAT = """#version 300 es
 precision highp float;
 %s
@@ -41,7 +42,8 @@ def run() -> list[Row]:
         return rows + [_network(gl, name, Path(folder, name)) for name in ("demo", "autumn")]
 
 
-def _triangle(gl: Any, vertex: str, fragment: str) -> Any:
+def _triangle(gl: Any, fragment: str) -> Any:
+    vertex = template("triangle.vert")
     return gl.vertex_array(gl.program(vertex_shader=vertex, fragment_shader=fragment), [])
 
 
@@ -55,7 +57,7 @@ def _timed(gl: Any, draw: Any, target: Any, expected: np.ndarray, encode: Any) -
 
 def _material(gl: Any, model: texnets.Model, folder: Path) -> Row:
     texnets.export_model(model, folder, "three", seed=SEED)
-    shader = _triangle(gl, _TRIANGLE, _FLAT % (folder / "m.glsl.js").read_text().split("`")[1])
+    shader = _triangle(gl, _FLAT % (folder / "m.glsl.js").read_text().split("`")[1])
     target = gl.texture(FRAME, 4, dtype="f4")
     for unit, entry in enumerate(json.loads((folder / "texnets.json").read_text())["textures"]):
         image = Image.open(folder / entry["file"]).convert("RGB")
@@ -67,10 +69,7 @@ def _material(gl: Any, model: texnets.Model, folder: Path) -> Row:
         texture.use(unit)
         shader.program[f"texnets_m_{entry['name']}"] = unit
     gl.framebuffer(target).use()
-
-    def srgb(linear: np.ndarray) -> np.ndarray:
-        return np.where(linear < 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
-
+    srgb = partial(recode, old="linear", new="srgb")
     expected = texnets.load_export(folder).sample(*FRAME)
     measured = _timed(gl, lambda: shader.render(vertices=3), target, expected, srgb)
     return Row("The material `rock`, flat and unlit", measured)
@@ -81,13 +80,13 @@ def _network(gl: Any, name: str, folder: Path) -> Row:
     model = texnets.load(name)
     texnets.export_model(model, folder, "glsl")
     manifest = json.loads((folder / "manifest.json").read_text())
-    side, vertex = manifest["block"], (folder / manifest["vertex_shader"]).read_text()
+    side = manifest["block"]
     textures = {k: gl.texture(v["size"], 4, dtype="f4") for k, v in manifest["targets"].items()}
     stored = (folder / manifest["weights"]["file"]).read_bytes()
     weights = gl.texture(manifest["weights"]["size"], 4, stored, dtype="f4")
     passes = []
     for entry in manifest["passes"]:
-        shader = _triangle(gl, vertex, (folder / entry["shader"]).read_text())
+        shader = _triangle(gl, (folder / entry["shader"]).read_text())
         inputs = [textures[name] for name in entry["inputs"]]
         uniforms = {f"u_input{unit}": unit for unit in range(len(inputs))}
         uniforms |= {"u_weights": len(inputs), "u_seed": SEED, "u_block": (1 << 20, -3)}
